@@ -1,0 +1,45 @@
+package decode
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// ID names an FE, a CE or a group of them (RFC 5810 section 6.1).
+type ID uint32
+
+// The broadcast IDs, valid only as a destination.
+const (
+	AllCEs      ID = 0xFFFFFFFD
+	AllFEs      ID = 0xFFFFFFFE
+	AllElements ID = 0xFFFFFFFF
+)
+
+// IsFE reports whether id is in the FE range. That includes 0, with which an
+// FE asks to be given an ID.
+func (id ID) IsFE() bool { return id>>30 == 0 }
+
+// IsCE reports whether id is in the CE range.
+func (id ID) IsCE() bool { return id>>30 == 1 }
+
+// String gives eight hex digits, as in "0x40000001".
+func (id ID) String() string { return fmt.Sprintf("0x%08x", uint32(id)) }
+
+// MarshalText gives the same form as String.
+func (id ID) MarshalText() ([]byte, error) { return []byte(id.String()), nil }
+
+// UnmarshalText accepts a decimal number, or hex after "0x".
+func (id *ID) UnmarshalText(text []byte) error {
+	digits, isHex := strings.CutPrefix(strings.ToLower(string(text)), "0x")
+	base := 10
+	if isHex {
+		base = 16
+	}
+	n, err := strconv.ParseUint(digits, base, 32)
+	if err != nil {
+		return fmt.Errorf("%q is not an ID: want a 32-bit number such as 2 or 0x40000001", text)
+	}
+	*id = ID(n)
+	return nil
+}
