@@ -1,0 +1,115 @@
+package tml
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"net"
+	"net/netip"
+	"strconv"
+	"strings"
+
+	"github.com/fpchaos/fpchaos/decode"
+)
+
+// Transport is the scheme of an address.
+type Transport string
+
+// The transports.
+const (
+	KernelSCTP Transport = "sctp"
+	SCTPInUDP  Transport = "sctp+udp"
+	TCP        Transport = "tcp"
+)
+
+// ParseTransport accepts a transport's name in any letter case.
+func ParseTransport(name string) (Transport, error) {
+	switch t := Transport(strings.ToLower(name)); t {
+	case KernelSCTP, SCTPInUDP, TCP:
+		return t, nil
+	}
+	return "", fmt.Errorf("unknown transport %q: want sctp, sctp+udp or tcp", name)
+}
+
+// Address is where a CE listens, with all three channels.
+type Address struct {
+	Transport Transport
+	Host      string
+	// Port is the UDP port for SCTPInUDP, else the port of the HP channel.
+	// A listener given 0 picks free ports.
+	Port uint16
+}
+
+// ParseAddress reads TRANSPORT://HOST:PORT, or HOST:PORT for kernel SCTP.
+func ParseAddress(text string) (Address, error) {
+	a := Address{Transport: KernelSCTP}
+	hostPort := text
+	if scheme, rest, found := strings.Cut(text, "://"); found {
+		var err error
+		if a.Transport, err = ParseTransport(scheme); err != nil {
+			return Address{}, fmt.Errorf("address %q: %w", text, err)
+		}
+		hostPort = rest
+	}
+	host, portText, err := net.SplitHostPort(hostPort)
+	if err != nil {
+		return Address{}, fmt.Errorf("address %q: want TRANSPORT://HOST:PORT, such as sctp+udp://127.0.0.1:9899", text)
+	}
+	port, err := strconv.ParseUint(portText, 10, 16)
+	if err != nil || port > uint64(a.highestPort()) {
+		return Address{}, fmt.Errorf("address %q: the port must be a number up to %d", text, a.highestPort())
+	}
+	a.Host, a.Port = host, uint16(port)
+	return a, nil
+}
+
+// ParsePeerAddress is [ParseAddress] for an address to connect to. It refuses
+// one that could never be reached from this host.
+func ParsePeerAddress(text string) (Address, error) {
+	a, err := ParseAddress(text)
+	switch {
+	case err != nil:
+		return Address{}, err
+	case a.Host == "" || a.Port == 0:
+		return Address{}, fmt.Errorf("address %q: connecting needs a host, and a port other than 0", text)
+	case a.Transport == KernelSCTP && !HasKernelSCTP():
+		return Address{}, fmt.Errorf("address %q: %w", text, errNoKernelSCTP)
+	}
+	return a, nil
+}
+
+func (a Address) highestPort() uint16 {
+	if a.Transport == SCTPInUDP {
+		return math.MaxUint16
+	}
+	return math.MaxUint16 - uint16(decode.LP)
+}
+
+func (a Address) String() string {
+	return string(a.Transport) + "://" + net.JoinHostPort(a.Host, strconv.Itoa(int(a.Port)))
+}
+
+// resolve returns the host's address, IPv4 if it has one, so that both ends
+// agree on "localhost". An empty host means every IPv4 address.
+func (a Address) resolve(ctx context.Context) (netip.Addr, error) {
+	if a.Host == "" {
+		return netip.IPv4Unspecified(), nil
+	}
+	if ip, err := netip.ParseAddr(a.Host); err == nil {
+		return ip.Unmap(), nil
+	}
+	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", a.Host)
+	if err != nil {
+		return netip.Addr{}, err
+	}
+	for _, ip := range ips {
+		if ip.Unmap().Is4() {
+			return ip.Unmap(), nil
+		}
+	}
+	return ips[0], nil
+}
+
+func unmapped(a netip.AddrPort) netip.AddrPort {
+	return netip.AddrPortFrom(a.Addr().Unmap(), a.Port())
+}

@@ -1,0 +1,101 @@
+package tml
+
+import (
+	"encoding/binary"
+	"errors"
+	"io"
+	"net/netip"
+	"slices"
+
+	"golang.org/x/sys/unix"
+)
+
+// Control messages of RFC 6458 section 5.3, numbered as in linux/sctp.h.
+const (
+	cmsgSndInfo = 2
+	cmsgRcvInfo = 3
+
+	sndInfoSize, sndInfoPPID = 16, 4
+	rcvInfoSize, rcvInfoPPID = 28, 8
+
+	firstReadSize = 512
+)
+
+// kernelConn is one association on kernel SCTP.
+type kernelConn struct {
+	socket kernelSocket
+	remote netip.AddrPort
+}
+
+// Read gathers the pieces in which the kernel hands over a large message.
+func (c *kernelConn) Read() (Packet, error) {
+	var p Packet
+	control := make([]byte, unix.CmsgSpace(rcvInfoSize))
+	for {
+		p.Data = slices.Grow(p.Data, max(firstReadSize, len(p.Data)))
+		var n, controlSize, flags int
+		err := untilReady(c.socket.raw.Read, func(fd int) (err error) {
+			n, controlSize, flags, _, err = unix.Recvmsg(fd, p.Data[len(p.Data):cap(p.Data)], control, 0)
+			return err
+		})
+		switch {
+		case err != nil:
+			return Packet{}, err
+		case n == 0:
+			return Packet{}, io.EOF
+		case len(p.Data)+n > MaxPacketSize:
+			return Packet{}, errTooLarge
+		}
+		p.Data = p.Data[:len(p.Data)+n]
+		if flags&unix.MSG_EOR != 0 {
+			p.Stream, p.PPID = parseRcvInfo(control[:controlSize])
+			return p, nil
+		}
+	}
+}
+
+func parseRcvInfo(control []byte) (stream uint16, ppid uint32) {
+	messages, _ := unix.ParseSocketControlMessage(control)
+	for _, m := range messages {
+		if m.Header.Level == unix.IPPROTO_SCTP && m.Header.Type == cmsgRcvInfo && len(m.Data) >= rcvInfoSize {
+			return binary.NativeEndian.Uint16(m.Data), binary.BigEndian.Uint32(m.Data[rcvInfoPPID:])
+		}
+	}
+	return 0, 0
+}
+
+func (c *kernelConn) Write(p Packet) error {
+	err := c.send(p)
+	if errors.Is(err, unix.EINVAL) && p.Stream != 0 {
+		// The peer has fewer streams than the one that this packet came from.
+		p.Stream = 0
+		return c.send(p)
+	}
+	return err
+}
+
+func (c *kernelConn) send(p Packet) error {
+	header := unix.Cmsghdr{Level: unix.IPPROTO_SCTP, Type: cmsgSndInfo}
+	header.SetLen(unix.CmsgLen(sndInfoSize))
+	control := make([]byte, unix.CmsgSpace(sndInfoSize))
+	if _, err := binary.Encode(control, binary.NativeEndian, header); err != nil {
+		return err
+	}
+	info := control[unix.CmsgLen(0):]
+	binary.NativeEndian.PutUint16(info, p.Stream)
+	binary.BigEndian.PutUint32(info[sndInfoPPID:], p.PPID)
+	return untilReady(c.socket.raw.Write, func(fd int) error {
+		return unix.Sendmsg(fd, p.Data, control, nil, unix.MSG_NOSIGNAL)
+	})
+}
+
+func (c *kernelConn) Close() { _ = c.socket.Close() }
+
+func (c *kernelConn) Abort() {
+	_ = c.socket.raw.Control(func(fd uintptr) {
+		_ = unix.SetsockoptLinger(int(fd), unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1})
+	})
+	c.Close()
+}
+
+func (c *kernelConn) Remote() netip.AddrPort { return c.remote }

@@ -1,0 +1,15 @@
+//go:build !linux
+
+package tml
+
+import (
+	"context"
+	"net/netip"
+)
+
+// HasKernelSCTP reports whether sctp:// addresses work on this host.
+func HasKernelSCTP() bool { return false }
+
+func dialKernel(context.Context, netip.AddrPort) (Conn, error) { return nil, errNoKernelSCTP }
+
+func listenKernel(netip.AddrPort) (acceptor, error) { return nil, errNoKernelSCTP }

@@ -1,0 +1,111 @@
+package tml
+
+import (
+	"bufio"
+	"context"
+	"io"
+	"net"
+	"net/netip"
+
+	"github.com/fpchaos/fpchaos/decode"
+)
+
+// tcpConn carries messages back to back, framed only by their own length.
+type tcpConn struct {
+	socket  *net.TCPConn
+	reader  *bufio.Reader
+	channel decode.Channel
+	// pending is an error to return after the bytes that came before it.
+	pending error
+}
+
+func newTCPConn(socket *net.TCPConn, channel decode.Channel) *tcpConn {
+	return &tcpConn{socket: socket, reader: bufio.NewReaderSize(socket, 1024), channel: channel}
+}
+
+func dialTCP(ctx context.Context, remote netip.AddrPort, channel decode.Channel) (Conn, error) {
+	var dialer net.Dialer
+	socket, err := dialer.DialTCP(ctx, "tcp", netip.AddrPort{}, remote)
+	if err != nil {
+		return nil, err
+	}
+	return newTCPConn(socket, channel), nil
+}
+
+type tcpAcceptor struct {
+	*net.TCPListener
+	channel decode.Channel
+}
+
+func listenTCP(local netip.AddrPort, channel decode.Channel) (acceptor, error) {
+	socket, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(local))
+	return tcpAcceptor{socket, channel}, err
+}
+
+func (a tcpAcceptor) accept() (Conn, error) {
+	socket, err := a.AcceptTCP()
+	if err != nil {
+		return nil, err
+	}
+	return newTCPConn(socket, a.channel), nil
+}
+
+func (c *tcpConn) Read() (Packet, error) {
+	if c.pending != nil {
+		return Packet{}, c.pending
+	}
+	data := make([]byte, c.nextSize())
+	n, err := io.ReadFull(c.reader, data)
+	if c.pending == nil && err != nil {
+		c.pending = err
+		if err == io.ErrUnexpectedEOF { //nolint:errorlint // ReadFull returns it bare.
+			c.pending = io.EOF
+		}
+	}
+	if n == 0 {
+		return Packet{}, c.pending
+	}
+	return Packet{Data: data[:n], PPID: c.channel.PPID()}, nil
+}
+
+// nextSize waits for the start of a message and returns its size. If the next
+// bytes are not a message, it returns how many have arrived up to the next
+// thing that looks like one, so that garbage passes through and the stream
+// recovers.
+func (c *tcpConn) nextSize() int {
+	head, err := c.reader.Peek(1)
+	if err == nil && head[0]>>4 == 1 {
+		head, err = c.reader.Peek(4)
+	}
+	if err != nil {
+		c.pending = err
+		return len(head)
+	}
+	if size, err := decode.DeclaredSize(head); err == nil {
+		return size
+	}
+	arrived, _ := c.reader.Peek(c.reader.Buffered())
+	for offset := 1; offset < len(arrived); offset++ {
+		if _, err := decode.DeclaredSize(arrived[offset:]); err == nil && decode.MessageType(arrived[offset+1]).Known() {
+			return offset
+		}
+	}
+	return len(arrived)
+}
+
+func (c *tcpConn) Write(p Packet) error {
+	_, err := c.socket.Write(p.Data)
+	return err
+}
+
+func (c *tcpConn) Close() { _ = c.socket.Close() }
+
+func (c *tcpConn) Abort() {
+	_ = c.socket.SetLinger(0)
+	_ = c.socket.Close()
+}
+
+func (c *tcpConn) Remote() netip.AddrPort {
+	remote, _ := c.socket.RemoteAddr().(*net.TCPAddr)
+	return unmapped(remote.AddrPort())
+}

@@ -1,0 +1,85 @@
+// Package tml is the transport mapping layer of ForCES (RFC 5811): three
+// channels between an FE and a CE, on kernel SCTP, SCTP in UDP or TCP.
+package tml
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+)
+
+const (
+	// MaxPacketSize bounds one transport message. It has room for the largest
+	// ForCES message, and for a peer that bundles some more with it.
+	MaxPacketSize = 384 << 10
+
+	// closeLinger is how long an orderly close waits for a peer that does not
+	// take what is left to send.
+	closeLinger = time.Second
+)
+
+var (
+	errNoKernelSCTP = errors.New("this kernel has no SCTP: load it (modprobe sctp), or use an sctp+udp:// or tcp:// address")
+	errTooLarge     = fmt.Errorf("the peer sent a message of more than %d bytes", MaxPacketSize)
+)
+
+// Packet is one transport message: normally one ForCES message, but whatever
+// the peer sent. TCP has no streams or PPIDs, and reports the standard ones.
+type Packet struct {
+	Data   []byte
+	Stream uint16
+	PPID   uint32
+}
+
+// Conn is one channel. One goroutine may read while another writes, and any
+// may end it, which makes both return.
+type Conn interface {
+	// Read returns the next packet, which the caller then owns. The error is
+	// io.EOF if the peer closed in order; any other means an abort.
+	Read() (Packet, error)
+	// Write blocks while the peer is not reading.
+	Write(Packet) error
+	// Close ends the channel in order, after what was written.
+	Close()
+	// Abort resets the channel at once.
+	Abort()
+	// Remote is the peer's IP address and its SCTP or TCP port.
+	Remote() netip.AddrPort
+}
+
+// Dial connects one channel.
+func Dial(ctx context.Context, address Address, channel decode.Channel) (Conn, error) {
+	conn, err := dial(ctx, address, channel)
+	if err != nil {
+		return nil, fmt.Errorf("connect %s channel to %s: %w", channel, address, cause(err))
+	}
+	return conn, nil
+}
+
+func dial(ctx context.Context, address Address, channel decode.Channel) (Conn, error) {
+	ip, err := address.resolve(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if address.Transport == SCTPInUDP {
+		return dialUDP(ctx, netip.AddrPortFrom(ip, address.Port), channel)
+	}
+	remote := netip.AddrPortFrom(ip, address.Port+uint16(channel))
+	if address.Transport == TCP {
+		return dialTCP(ctx, remote, channel)
+	}
+	return dialKernel(ctx, remote)
+}
+
+// cause strips the layers that repeat the operation and the address.
+func cause(err error) error {
+	if failed, ok := errors.AsType[*os.SyscallError](err); ok {
+		return failed.Err
+	}
+	return err
+}
