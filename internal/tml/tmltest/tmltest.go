@@ -92,7 +92,7 @@ func Read(t *testing.T, conn tml.Conn) (tml.Packet, error) {
 
 // Message returns a well-formed message of size bytes that is told from others
 // by its correlator.
-func Message(t *testing.T, correlator uint64, size int) []byte {
+func Message(t testing.TB, correlator uint64, size int) []byte {
 	t.Helper()
 	m := decode.Message{Header: decode.Header{Type: decode.Heartbeat, Src: 1, Dst: 0x40000001, Correlator: correlator}}
 	for left := size - decode.HeaderSize; left > 0; left -= 1 << 15 {

@@ -1,0 +1,172 @@
+// Package capture turns pcap and pcapng files into records, and records into
+// recordings: pcapng files that tcpdump and Wireshark read, and from which a
+// [Reader] gets the very same records back.
+package capture
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
+
+	"github.com/fpchaos/fpchaos/decode/record"
+)
+
+// maxFrameSize bounds what a damaged pcap file can make us allocate. It is
+// tcpdump's largest snap length.
+const maxFrameSize = 262144
+
+var (
+	gzipMagic   = []byte{0x1f, 0x8b}
+	pcapngMagic = []byte{0x0a, 0x0d, 0x0d, 0x0a}
+)
+
+// frame is one packet of a capture file.
+type frame struct {
+	time     time.Time
+	linkType layers.LinkType
+	data     []byte
+	comments []string
+}
+
+// Reader reads the ForCES traffic in a capture. Its memory use does not grow
+// with the file.
+type Reader struct {
+	nextFrame func() (frame, error)
+	frames    int
+	done      bool
+	ready     []record.Record
+
+	flows    flowTable
+	fragment []byte // the start of a recorded message that spans packets
+	skipped  [skipReasons]int
+	damage   error
+}
+
+// NewReader reads the start of a pcap or pcapng file, which may be gzipped.
+func NewReader(source io.Reader) (*Reader, error) {
+	buffered := bufio.NewReader(source)
+	if magic, _ := buffered.Peek(2); bytes.Equal(magic, gzipMagic) {
+		unzipped, err := gzip.NewReader(buffered)
+		if err != nil {
+			return nil, fmt.Errorf("damaged gzip file: %w", err)
+		}
+		buffered = bufio.NewReader(unzipped)
+	}
+	magic, err := buffered.Peek(4)
+	if len(magic) == 0 && errors.Is(err, io.EOF) {
+		return nil, errors.New("the file is empty")
+	} else if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	r := &Reader{}
+	if bytes.Equal(magic, pcapngMagic) {
+		return r, r.openPcapng(buffered)
+	}
+	start := string(magic)
+	if err := r.openPcap(buffered); errors.Is(err, io.ErrUnexpectedEOF) {
+		return nil, errors.New("too short to be a pcap or pcapng file")
+	} else if err != nil {
+		return nil, fmt.Errorf("not a pcap or pcapng file: it starts with %q", start)
+	}
+	return r, nil
+}
+
+func (r *Reader) openPcap(source io.Reader) error {
+	file, err := pcapgo.NewReader(source)
+	if err != nil {
+		return err
+	}
+	file.SetSnaplen(maxFrameSize)
+	r.nextFrame = func() (frame, error) {
+		data, info, err := file.ReadPacketData()
+		if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
+			err = io.ErrUnexpectedEOF
+		}
+		return frame{time: info.Timestamp, linkType: file.LinkType(), data: data}, err
+	}
+	return nil
+}
+
+func (r *Reader) openPcapng(source io.Reader) error {
+	file, err := pcapgo.NewNgReader(source, pcapgo.NgReaderOptions{WantMixedLinkType: true, SkipUnknownVersion: true})
+	if err != nil {
+		return fmt.Errorf("damaged pcapng header: %w", err)
+	}
+	r.nextFrame = func() (frame, error) {
+		data, info, options, err := file.ReadPacketDataWithOptions()
+		if err != nil {
+			return frame{}, err
+		}
+		captured, err := file.Interface(info.InterfaceIndex)
+		return frame{time: info.Timestamp, linkType: captured.LinkType, data: data, comments: options.Comments}, err
+	}
+	return checkFormat(file.SectionInfo().Comment)
+}
+
+// Next returns the next record, and false after the last. Damage to the file
+// ends the records early, and shows in [Reader.Warnings].
+func (r *Reader) Next() (record.Record, bool) {
+	for len(r.ready) == 0 && !r.done {
+		f, err := r.nextFrame()
+		if err != nil {
+			r.done = true
+			r.skipped[skipIncomplete] += r.flows.unfinished()
+			if !errors.Is(err, io.EOF) {
+				r.damage = err
+			}
+			break
+		}
+		r.frames++
+		r.readFrame(f)
+	}
+	if len(r.ready) == 0 {
+		return record.Record{}, false
+	}
+	next := r.ready[0]
+	r.ready = r.ready[1:]
+	return next, true
+}
+
+type skipReason int
+
+const (
+	skipLinkType skipReason = iota
+	skipSnapped
+	skipIPFragment
+	skipTCP
+	skipIncomplete
+	skipBadComment
+	skipReasons
+)
+
+var skipWarnings = [skipReasons]string{
+	skipLinkType:   "packets of a link type that cannot be read: %d",
+	skipSnapped:    "messages cut short by the snap length (capture with -s 0): %d",
+	skipIPFragment: "IP fragments, which are not reassembled: %d",
+	skipTCP:        "TCP packets on ForCES ports, which are not read (record them with fpchaos proxy --record): %d",
+	skipIncomplete: "SCTP fragments whose message is never completed: %d",
+	skipBadComment: "recorded packets with a damaged comment: %d",
+}
+
+// Warnings says, a line for each cause, what could not be read so far.
+func (r *Reader) Warnings() []string {
+	var warnings []string
+	for reason, count := range r.skipped {
+		if count > 0 {
+			warnings = append(warnings, fmt.Sprintf(skipWarnings[reason], count))
+		}
+	}
+	if errors.Is(r.damage, io.ErrUnexpectedEOF) {
+		warnings = append(warnings, fmt.Sprintf("the file is cut off after packet %d", r.frames))
+	} else if r.damage != nil {
+		warnings = append(warnings, fmt.Sprintf("the file is damaged after packet %d: %v", r.frames, r.damage))
+	}
+	return warnings
+}

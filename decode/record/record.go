@@ -1,0 +1,103 @@
+// Package record defines the one stream that flows from the proxy, a capture
+// file or the probes to the observer and the exporters. Its JSON form is what
+// a recording stores; docs/recording.md describes it.
+package record
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+)
+
+// Kind says what a record is about, and so which of its fields are set. Skip a
+// kind that you do not know: later releases add more.
+type Kind string
+
+// The kinds of record.
+const (
+	// Message is one ForCES message, or bytes that should have been one.
+	Message Kind = "message"
+
+	// Attempt is an FE trying to connect a channel, Open the CE accepting it,
+	// and Refused the CE not doing so.
+	Attempt Kind = "attempt"
+	Open    Kind = "open"
+	Refused Kind = "refused"
+	// Close and Abort are one side ending a channel.
+	Close Kind = "close"
+	Abort Kind = "abort"
+
+	FaultStart Kind = "fault_start"
+	FaultEnd   Kind = "fault_end"
+
+	// Probed is the fate of a run of probe packets.
+	Probed Kind = "probes"
+
+	// Gap stands for records that were lost because their reader fell behind.
+	Gap Kind = "gap"
+)
+
+// Side is one end of a channel.
+type Side string
+
+// The sides.
+const (
+	FE Side = "fe"
+	CE Side = "ce"
+)
+
+// Record is one thing that happened. Records come in order of time, and no one
+// may change a record that has been passed on.
+type Record struct {
+	Time time.Time `json:"-"`
+	Kind Kind      `json:"kind"`
+
+	// Conn and From are set on messages and on what happens to a channel.
+	Conn Conn `json:"conn,omitzero"`
+	From Side `json:"from,omitempty"`
+	// DroppedBy is the ID of the fault that kept this from the other side.
+	DroppedBy string `json:"dropped_by,omitempty"`
+
+	Data   []byte `json:"-"`
+	Stream uint16 `json:"-"`
+	PPID   uint32 `json:"-"`
+
+	Fault  Fault  `json:"fault,omitzero"`
+	Probes Probes `json:"probes,omitzero"`
+	// Missed is how many records a Gap stands for.
+	Missed uint64 `json:"missed,omitempty"`
+}
+
+// Conn is one channel between an FE and a CE.
+type Conn struct {
+	// ID is unique in its stream of records.
+	ID uint64 `json:"id"`
+	// Link names the CE's end: a link of the proxy, or an address in a capture.
+	Link    string         `json:"link"`
+	Channel decode.Channel `json:"channel"`
+	FE      netip.AddrPort `json:"fe"`
+	// CE is unset until the proxy has reached the CE.
+	CE netip.AddrPort `json:"ce,omitzero"`
+}
+
+// Fault is an injected fault.
+type Fault struct {
+	ID   string `json:"id"`
+	Kind string `json:"kind"`
+	Link string `json:"link"`
+}
+
+// Probes is a run of probes that were all delivered or all lost.
+type Probes struct {
+	// FE is the element that the probes went through.
+	FE decode.ID `json:"fe"`
+	// First and Last are when the run's first and last probe were sent.
+	First time.Time `json:"first"`
+	Last  time.Time `json:"last"`
+	Sent  uint64    `json:"sent"`
+	Lost  uint64    `json:"lost"`
+	// LongestGap is the longest time without a delivery that the run ended or
+	// prolonged.
+	LongestGap time.Duration `json:"longest_gap_ns"`
+}
