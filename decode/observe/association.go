@@ -1,0 +1,226 @@
+package observe
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/record"
+)
+
+// Why an association ended.
+const (
+	causeHandover       = "handover"
+	causeTeardown       = "teardown"
+	causeHeartbeatsLost = "heartbeats lost"
+	causeConnectionLost = "connection lost"
+	causeUnknown        = "unknown"
+)
+
+// element is an FE.
+type element struct {
+	id     decode.ID
+	pairs  []*pair
+	master *pair
+	// masterSince is when master was last set.
+	masterSince time.Time
+	// handoverAt is when the master last asked to hand over.
+	handoverAt time.Time
+	// reportsHot is set if the FE said that its HAMode is hot standby.
+	reportsHot bool
+	recovery   *recovery
+	listed     bool // in Observer.recovering
+}
+
+// pair is what is known between an FE and one of its CEs.
+type pair struct {
+	fe   *element
+	ce   decode.ID
+	link string
+
+	// epoch counts the associations seen to start or end, so that the channels
+	// of an earlier one are not taken for those of this one.
+	epoch      int
+	associated bool
+	// When the association's first channel was tried and accepted, and when it
+	// was set up. All are unset if that was before the records began.
+	attemptAt, openAt, associatedAt time.Time
+
+	// lastFromCE counts only messages that got through.
+	lastFromCE, lastFromFE time.Time
+	requests               map[uint64]request
+	probe                  uint64
+	probeAt                time.Time
+}
+
+// conn is one channel. No one knows whose it is until a message is seen on it.
+type conn struct {
+	key               channelKey
+	attemptAt, openAt time.Time
+	pair              *pair
+	epoch             int
+}
+
+type channelKey struct {
+	host    netip.Addr
+	link    string
+	channel decode.Channel
+}
+
+func (o *Observer) conn(c record.Conn) *conn {
+	if known := o.conns[c.ID]; known != nil {
+		return known
+	}
+	if len(o.conns) >= maxConns {
+		// Only closes that were never seen can fill the table. A live channel
+		// that is forgotten comes back with its next message.
+		for _, id := range slices.Sorted(maps.Keys(o.conns))[:maxConns/2] {
+			o.forgetConn(id)
+		}
+	}
+	created := &conn{key: channelKey{c.FE.Addr(), c.Link, c.Channel}}
+	o.conns[c.ID], o.latest[created.key] = created, created
+	return created
+}
+
+func (o *Observer) forgetConn(id uint64) {
+	if c := o.conns[id]; o.latest[c.key] == c {
+		delete(o.latest, c.key)
+	}
+	delete(o.conns, id)
+}
+
+func (o *Observer) observeConn(r record.Record) {
+	if r.From == record.CE && r.DroppedBy != "" {
+		return // The FE cannot know of it.
+	}
+	c := o.conn(r.Conn)
+	var recovering *recovery
+	if e := o.hosts[c.key.host]; e != nil && !e.hasAssociation() {
+		recovering = e.recovery
+	}
+	switch r.Kind {
+	case record.Attempt:
+		if c.attemptAt = o.now; recovering != nil {
+			recovering.react(o.now)
+		}
+	case record.Open:
+		if c.openAt = o.now; recovering != nil && !recovering.reactedAt.IsZero() {
+			recovering.connectedAt = earlier(recovering.connectedAt, o.now)
+		}
+	default:
+		o.forgetConn(r.Conn.ID)
+		// RFC 5811 section 5: the loss of any channel ends the association.
+		if c.pair != nil && c.epoch == c.pair.epoch {
+			o.disassociate(c.pair, causeConnectionLost, r.From)
+		}
+	}
+}
+
+// pairOf returns the pair that a message on c belongs to, or nil.
+func (o *Observer) pairOf(c *conn, h decode.Header, from record.Side) *pair {
+	feID, ceID := h.Src, h.Dst
+	if from == record.CE {
+		feID, ceID = ceID, feID
+	}
+	if feID == 0 || !feID.IsFE() || !ceID.IsCE() {
+		return c.pair
+	}
+	if c.pair != nil && c.pair.fe.id == feID && c.pair.ce == ceID {
+		return c.pair
+	}
+	e := o.elements[feID]
+	if e == nil && len(o.elements) < MaxFEs {
+		e = &element{id: feID}
+		o.elements[feID] = e
+		if _, taken := o.hosts[c.key.host]; taken {
+			o.hosts[c.key.host] = nil
+		} else {
+			o.hosts[c.key.host] = e
+		}
+	}
+	p := e.pair(ceID)
+	if p == nil {
+		o.summary.Missed++
+		return nil
+	}
+	p.link, c.pair, c.epoch = c.key.link, p, p.epoch
+	return p
+}
+
+// pair finds or makes the pair of e and ce. It is nil past a limit.
+func (e *element) pair(ce decode.ID) *pair {
+	if e == nil {
+		return nil
+	}
+	for _, p := range e.pairs {
+		if p.ce == ce {
+			return p
+		}
+	}
+	if len(e.pairs) == MaxCEsPerFE {
+		return nil
+	}
+	p := &pair{fe: e, ce: ce}
+	e.pairs = append(e.pairs, p)
+	return p
+}
+
+func (e *element) hasAssociation() bool {
+	return slices.ContainsFunc(e.pairs, func(p *pair) bool { return p.associated })
+}
+
+// associate handles a successful setup on c.
+func (o *Observer) associate(p *pair, c *conn) {
+	// An FE that sets up again has given up the association before.
+	o.disassociate(p, causeUnknown, record.FE)
+	isOnly := !p.fe.hasAssociation()
+
+	p.epoch++
+	c.epoch, p.associated, p.associatedAt = p.epoch, true, o.now
+	p.attemptAt, p.openAt = earlier(c.attemptAt, o.now), earlier(c.openAt, o.now)
+	// The other channels have carried nothing yet. They can be told for the
+	// FE's only if it has its address to itself.
+	for _, channel := range []decode.Channel{decode.MP, decode.LP} {
+		other := o.latest[channelKey{c.key.host, c.key.link, channel}]
+		if other != nil && other.pair == nil && o.hosts[c.key.host] == p.fe {
+			other.pair, other.epoch = p, p.epoch
+			p.attemptAt, p.openAt = earlier(p.attemptAt, other.attemptAt), earlier(p.openAt, other.openAt)
+		}
+	}
+	o.emit(p, Event{Kind: Associated})
+	if isOnly {
+		o.takeOver(p, o.now)
+	}
+}
+
+func (o *Observer) disassociate(p *pair, cause string, by record.Side) {
+	if !p.associated {
+		return
+	}
+	p.associated, p.requests = false, nil
+	p.epoch++
+	o.emit(p, Event{Kind: Disassociated, Cause: cause, From: by})
+
+	e := p.fe
+	if e.master == p {
+		o.beginFailover(p)
+		e.recovery.lostAt = o.now
+		o.setMaster(e, nil)
+	}
+	// The announcements may overtake the close: the channels have no order.
+	if r := e.recovery; r != nil && r.From == p.ce && r.Cause == causeUnknown {
+		r.Cause = cause
+		r.feMayHaveLeft = by == record.FE && cause != causeHeartbeatsLost
+	}
+}
+
+func (o *Observer) setMaster(e *element, p *pair) {
+	if e.master == p {
+		return
+	}
+	e.master, e.masterSince = p, o.now
+	o.emit(p, Event{Kind: MasterChanged, FE: e.id})
+}

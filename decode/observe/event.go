@@ -1,0 +1,50 @@
+package observe
+
+import (
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/record"
+)
+
+// EventKind says what an [Event] is, and so which of its fields are set. Skip
+// a kind that you do not know: later releases add more.
+type EventKind string
+
+// The kinds of event.
+const (
+	// Associated and Disassociated are about FE and CE; Cause says why the
+	// association ended.
+	Associated    EventKind = "Associated"
+	Disassociated EventKind = "Disassociated"
+	// MasterChanged says that CE is now the master of FE, or with CE 0 that it
+	// has none.
+	MasterChanged EventKind = "MasterChanged"
+	// PrimaryCEDown and PrimaryCEChanged come once for each CE that the FE sent
+	// them to. Reported is the CE that they name.
+	PrimaryCEDown    EventKind = "PrimaryCEDown"
+	PrimaryCEChanged EventKind = "PrimaryCEChanged"
+	// Heartbeat sets From, Silence and RoundTrip.
+	Heartbeat EventKind = "Heartbeat"
+	// Malformed is a message that does not parse; Cause says why.
+	Malformed EventKind = "Malformed"
+	// FailoverEnded sets Failover. It comes a little after the failover's end,
+	// once it is clear that the new master has no more to write.
+	FailoverEnded EventKind = "FailoverEnded"
+)
+
+// Event is something that the observer concluded from a record.
+type Event struct {
+	Time   time.Time
+	Kind   EventKind
+	FE, CE decode.ID
+
+	Cause    string
+	Reported decode.ID
+	From     record.Side
+	// Silence is the time since the sender's previous message, and RoundTrip
+	// the time since the probe that this heartbeat answers. Each is 0 if there
+	// was none.
+	Silence, RoundTrip time.Duration
+	Failover           *Failover
+}

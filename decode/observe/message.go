@@ -1,0 +1,190 @@
+package observe
+
+import (
+	"slices"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/decode/record"
+)
+
+const hotStandby = 2 // a value of HAMode
+
+// request is a Config that may still be answered.
+type request struct {
+	at time.Time
+	// awaitedBy is the failover that cannot end without the answer.
+	awaitedBy *recovery
+}
+
+func (o *Observer) observeMessage(r record.Record) {
+	totals := &o.summary.Messages
+	totals.Seen++
+	if r.DroppedBy != "" {
+		totals.Dropped++
+	}
+	c := o.conn(r.Conn)
+	m, err := decode.Parse(r.Data)
+	if err != nil {
+		totals.Malformed++
+		o.emit(c.pair, Event{Kind: Malformed, From: r.From, Cause: err.Error()})
+		return
+	}
+	p := o.pairOf(c, m.Header, r.From)
+	if p == nil {
+		return
+	}
+	if p.epoch == 0 && !p.associated && m.Type != decode.AssociationSetup && r.From == record.FE {
+		p.associated = true // The records began in mid-association.
+		o.emit(p, Event{Kind: Associated})
+	}
+	if m.Type == decode.Heartbeat {
+		o.observeHeartbeat(p, m.Header, r)
+	}
+	// What the FE sent shows what it did, even if a fault then dropped it.
+	if r.From == record.FE {
+		p.lastFromFE = o.now
+		o.observeFromFE(p, m)
+	} else if r.DroppedBy == "" {
+		p.lastFromCE = o.now
+		o.observeFromCE(p, c, m)
+	} else if m.Type == decode.Config {
+		o.noteConfig(p, m.Header)
+	}
+}
+
+func (o *Observer) observeHeartbeat(p *pair, h decode.Header, r record.Record) {
+	event, previous := Event{Kind: Heartbeat, From: r.From}, p.lastFromCE
+	if r.From == record.FE {
+		previous = p.lastFromFE
+		if !p.probeAt.IsZero() && h.Correlator == p.probe {
+			event.RoundTrip, p.probeAt = o.now.Sub(p.probeAt), time.Time{}
+		}
+	} else if h.Flags.ACK() == decode.AlwaysACK {
+		p.probe, p.probeAt = h.Correlator, o.now
+	}
+	if !previous.IsZero() {
+		event.Silence = o.now.Sub(previous)
+	}
+	o.emit(p, event)
+}
+
+func (o *Observer) observeFromCE(p *pair, c *conn, m decode.Message) {
+	switch m.Type {
+	case decode.AssociationSetupResponse:
+		if len(m.Body) > 0 && m.Body[0] == decode.TLV(decode.SetupAccepted) {
+			o.associate(p, c)
+		}
+	case decode.AssociationTeardown:
+		o.disassociate(p, causeTeardown, record.CE)
+	case decode.Query:
+		p.restoring().noteQuery(o.now)
+	case decode.Config:
+		o.noteConfig(p, m.Header)
+		for leaf := range m.Leaves() {
+			if id, ok := fepoNumber(leaf, lfb.CEID); ok && leaf.Op == decode.Set && p.fe.master == p && decode.ID(id) != p.ce {
+				p.fe.handoverAt = o.now
+			}
+		}
+	}
+}
+
+func (o *Observer) observeFromFE(p *pair, m decode.Message) {
+	e := p.fe
+	switch m.Type {
+	case decode.AssociationSetup:
+		if e.recovery != nil && !e.hasAssociation() {
+			e.recovery.react(o.now)
+		}
+	case decode.AssociationTeardown:
+		cause := causeTeardown
+		if len(m.Body) > 0 && m.Body[0] == decode.TLV(decode.TeardownHeartbeatsLost) {
+			cause = causeHeartbeatsLost
+		}
+		o.disassociate(p, cause, record.FE)
+	case decode.EventNotification:
+		for leaf := range m.Leaves() {
+			if id, ok := fepoNumber(leaf, lfb.FEPOEvents, lfb.PrimaryCEDown); ok {
+				o.primaryDown(o.emit(p, Event{Kind: PrimaryCEDown, Reported: decode.ID(id)}), e)
+			} else if id, ok := fepoNumber(leaf, lfb.FEPOEvents, lfb.PrimaryCEChanged); ok {
+				o.primaryChanged(o.emit(p, Event{Kind: PrimaryCEChanged, Reported: decode.ID(id)}), e)
+			}
+		}
+	case decode.QueryResponse:
+		o.observeQueryResponse(p, m)
+	case decode.ConfigResponse:
+		o.observeConfigResponse(p, m)
+	}
+}
+
+func (o *Observer) observeQueryResponse(p *pair, m decode.Message) {
+	e := p.fe
+	for leaf := range m.Leaves() {
+		if mode, ok := fepoNumber(leaf, lfb.HAMode); ok {
+			e.reportsHot = mode == hotStandby
+		}
+		// An answer may be older than the announcements, so CEID only fills in
+		// for a master that is not known.
+		if id, ok := fepoNumber(leaf, lfb.CEID); ok && e.master == nil && decode.ID(id).IsCE() {
+			if named := e.pair(decode.ID(id)); named != nil && (named.associated || named.epoch == 0) {
+				o.takeOver(named, o.now)
+			}
+		}
+	}
+	p.restoring().noteQuery(o.now)
+}
+
+func (o *Observer) noteConfig(p *pair, h decode.Header) {
+	if p.requests == nil || len(p.requests) >= maxRequests {
+		p.requests = map[uint64]request{}
+	}
+	sent := request{at: o.now}
+	if r := p.restoring(); r != nil {
+		r.noteConfig(o.now)
+		if h.Flags.ACK() == decode.AlwaysACK && p.requests[h.Correlator].awaitedBy != r {
+			r.unanswered++
+		}
+		if h.Flags.ACK() == decode.AlwaysACK {
+			sent.awaitedBy = r
+		}
+	}
+	p.requests[h.Correlator] = sent
+}
+
+func (o *Observer) observeConfigResponse(p *pair, m decode.Message) {
+	e := p.fe
+	sent, matched := p.requests[m.Correlator]
+	delete(p.requests, m.Correlator)
+	if sent.awaitedBy != nil {
+		sent.awaitedBy.unanswered--
+	}
+	// An FE obeys only its master. That finds the master of one that sends no
+	// events; an FE in hot standby that obeys a backup is at fault instead.
+	if matched && p.associated && e.master != p && (e.master == nil || sent.at.After(e.masterSince) && p.replaced(e.master)) {
+		o.takeOver(p, sent.at)
+	}
+	p.restoring().noteConfig(o.now)
+	for leaf := range m.Leaves() {
+		if code, _ := leaf.Result(); code != decode.ESuccess && isFEPO(leaf, lfb.CEID) {
+			e.handoverAt = time.Time{}
+		}
+	}
+}
+
+func isFEPO(leaf decode.Leaf, path ...uint32) bool {
+	return leaf.Class == lfb.FEPO && slices.Equal(leaf.Path, path)
+}
+
+// fepoNumber returns the number that leaf holds, if it has that path in FEPO.
+func fepoNumber(leaf decode.Leaf, path ...uint32) (uint64, bool) {
+	if !isFEPO(leaf, path...) {
+		return 0, false
+	}
+	data := leaf.Data
+	if sparse, ok := data.(decode.SparseData); ok && len(sparse) == 1 {
+		data = decode.FullData(sparse[0].Value)
+	}
+	v, err := lfb.Lookup(lfb.FEPO).At(path...).Unpack(data)
+	return v.Uint, err == nil
+}

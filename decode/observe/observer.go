@@ -1,0 +1,172 @@
+// Package observe finds associations, heartbeats and failovers in a stream of
+// records. It knows nothing but the records, so it works on anyone's FE and
+// CE, and gives the same answer live and from a recording. It does no I/O and
+// reads no clock.
+package observe
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/record"
+)
+
+// The observer's limits. Messages of further FEs and CEs count as missed.
+const (
+	MaxFEs       = 16384
+	MaxCEsPerFE  = 64
+	MaxFailovers = 100_000
+
+	maxConns    = 1 << 18
+	maxFaults   = 4096
+	maxRequests = 1024
+)
+
+// Observer follows one stream of records. It is not safe for concurrent use.
+type Observer struct {
+	now      time.Time
+	conns    map[uint64]*conn
+	elements map[decode.ID]*element
+	// latest is the newest connection of each channel from a host to a link.
+	latest map[channelKey]*conn
+	// hosts maps an address to the FE there, or to nil if there are several.
+	hosts  map[netip.Addr]*element
+	faults []fault
+
+	// recovering are the FEs that have had a failover open since the last
+	// sweep, and nextSweep is no later than the first of their deadlines.
+	recovering []*element
+	nextSweep  time.Time
+
+	summary Summary
+	events  []Event
+}
+
+// fault is an injected fault and when it was in force.
+type fault struct {
+	record.Fault
+	start, end time.Time
+}
+
+// New returns an observer that has seen nothing.
+func New() *Observer {
+	return &Observer{
+		conns: map[uint64]*conn{}, elements: map[decode.ID]*element{},
+		latest: map[channelKey]*conn{}, hosts: map[netip.Addr]*element{},
+	}
+}
+
+// Observe takes the next record. The events that it returns are valid until
+// the next call of any method.
+func (o *Observer) Observe(r record.Record) []Event {
+	o.Advance(r.Time)
+	switch r.Kind {
+	case record.Message:
+		o.observeMessage(r)
+	case record.Attempt, record.Open, record.Refused, record.Close, record.Abort:
+		o.observeConn(r)
+	case record.FaultStart, record.FaultEnd:
+		o.observeFault(r)
+	case record.Probed:
+		probes := &o.summary.Probes
+		probes.Sent += r.Probes.Sent
+		probes.Lost += r.Probes.Lost
+		probes.LongestGap = max(probes.LongestGap, Millis(r.Probes.LongestGap.Truncate(time.Microsecond)))
+	case record.Gap:
+		o.summary.Missed += r.Missed
+	}
+	return o.events
+}
+
+// Advance says that no record from before now is still to come. It lets a live
+// observer end failovers while the links are quiet.
+func (o *Observer) Advance(now time.Time) []Event {
+	o.events = o.events[:0]
+	o.now = later(o.now, now)
+	if len(o.recovering) > 0 && o.now.After(o.nextSweep) {
+		o.sweep()
+	}
+	return o.events
+}
+
+// Finish says that the stream is over, and ends the failovers that are open.
+func (o *Observer) Finish() []Event {
+	o.events = o.events[:0]
+	for _, e := range o.recovering {
+		o.endFailover(e)
+	}
+	return o.events
+}
+
+// Summary returns what has been found, with open failovers as they would be
+// reported if the stream ended now.
+func (o *Observer) Summary() Summary {
+	s := o.summary
+	s.Failovers = append([]Failover{}, s.Failovers...)
+	s.Masters = map[decode.ID]decode.ID{}
+	for _, id := range slices.Sorted(maps.Keys(o.elements)) {
+		e := o.elements[id]
+		if e.master != nil {
+			s.Masters[id] = e.master.ce
+		}
+		if e.recovery != nil && e.recovery.isFailover() {
+			s.Failovers = append(s.Failovers, e.recovery.report(o.now))
+		}
+	}
+	slices.SortStableFunc(s.Failovers, func(a, b Failover) int { return cmp.Or(a.Start.Compare(b.Start), cmp.Compare(a.FE, b.FE)) })
+	return s
+}
+
+func (o *Observer) observeFault(r record.Record) {
+	if r.Kind == record.FaultStart {
+		if o.faults = append(o.faults, fault{Fault: r.Fault, start: o.now}); len(o.faults) > maxFaults {
+			oldestEnded := max(0, slices.IndexFunc(o.faults, func(f fault) bool { return !f.end.IsZero() }))
+			o.faults = slices.Delete(o.faults, oldestEnded, oldestEnded+1)
+		}
+		return
+	}
+	for i, f := range o.faults {
+		if f.ID == r.Fault.ID && f.end.IsZero() {
+			o.faults[i].end = o.now
+		}
+	}
+}
+
+// faultOn returns the first fault that explains why p's CE fell silent: one in
+// force, or one since whose end nothing has got through.
+func (o *Observer) faultOn(p *pair) (fault, bool) {
+	for _, f := range o.faults {
+		if f.Link == p.link && (f.end.IsZero() || f.end.After(p.lastFromCE)) {
+			return f, true
+		}
+	}
+	return fault{}, false
+}
+
+func (o *Observer) emit(p *pair, event Event) Event {
+	event.Time = o.now
+	if p != nil {
+		event.FE, event.CE = p.fe.id, p.ce
+	}
+	o.events = append(o.events, event)
+	return event
+}
+
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
+}
+
+// earlier returns the earlier of the times that are set.
+func earlier(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}
