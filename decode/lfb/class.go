@@ -16,6 +16,8 @@ const (
 	IPv6NextHop  uint32 = 13
 	RedirectIn   uint32 = 14
 	RedirectOut  uint32 = 15
+
+	BasicMetadataDispatch uint32 = 16
 )
 
 // Class is the model of an LFB.
@@ -35,6 +37,7 @@ var classes = []*Class{
 	nextHopClass(IPv4NextHop, "IPv4", 4), nextHopClass(IPv6NextHop, "IPv6", 16),
 	redirectClass(RedirectIn, "RedirectIn", "NumPacketsReceived"),
 	redirectClass(RedirectOut, "RedirectOut", "NumPacketsSent"),
+	dispatchClass,
 }
 
 // Classes returns the built-in classes, in order of their IDs.

@@ -33,8 +33,6 @@ const (
 )
 
 var (
-	resultForm = &Type{Kind: Uint, Size: 1, Min: 1, Max: 2}
-
 	allCEsRow = structOf(
 		rw(1, "CEID", idType),
 		rw(2, "Statistics", counters(
@@ -61,10 +59,10 @@ var (
 			rw(LastCEID, "LastCEID", idType),
 			rw(HAMode, "HAMode", enum("NoHA", "ColdStandby", "HotStandby")),
 			ro(AllCEs, "AllCEs", arrayOf(allCEsRow)),
-			rw(EResultAdmin, "EResultAdmin", resultForm),
+			rw(EResultAdmin, "EResultAdmin", uchar),
 			ro(SupportableVersions, "SupportableVersions", arrayOf(uchar)),
 			ro(HACapabilities, "HACapabilities", arrayOf(enum("GracefulRestart", "HA"))),
-			ro(EResultCapab, "EResultCapab", arrayOf(resultForm)),
+			ro(EResultCapab, "EResultCapab", arrayOf(uchar)),
 		),
 		EventBase: FEPOEvents,
 		Events:    structOf(ro(PrimaryCEDown, "PrimaryCEDown", idType), ro(PrimaryCEChanged, "PrimaryCEChanged", idType)),

@@ -2,14 +2,33 @@ package lfb
 
 import "net/netip"
 
-// The components of the forwarding classes (RFC 6956 sections 5.3 and 5.4),
+// The components of the forwarding classes (RFC 6956 sections 5.3 to 5.5),
 // the same for IPv4 and IPv6.
 const (
 	PrefixTable   uint32 = 1 // of UcastLPM
 	UcastLPMStats uint32 = 2 // of UcastLPM
 	NextHopTable  uint32 = 1 // of NextHop
 	NumPackets    uint32 = 1 // of RedirectIn and RedirectOut
+	MetadataID    uint32 = 1 // of BasicMetadataDispatch
+	DispatchTable uint32 = 2 // of BasicMetadataDispatch
 )
+
+// The IDs of the metadata that the forwarding classes use (RFC 6956 section 4.4).
+const (
+	PHYPortID     uint32 = 1
+	HopSelector   uint32 = 10
+	ExceptionID   uint32 = 11
+	L3PortID      uint32 = 13
+	RedirectIndex uint32 = 14
+)
+
+var dispatchClass = &Class{ID: BasicMetadataDispatch, Name: "BasicMetadataDispatch", Version: "1.0", Components: structOf(
+	rw(MetadataID, "MetadataID", uint32T),
+	rw(DispatchTable, "MetadataDispatchTable", &Type{
+		Kind: Array, Keys: map[uint32]uint32{1: 1},
+		Elem: structOf(rw(1, "MetadataValue", uint32T), rw(2, "OutputIndex", uint32T)),
+	}),
+)}
 
 func lpmClass(id uint32, family string, addressSize int) *Class {
 	return &Class{ID: id, Name: family + "UcastLPM", Version: "1.0", Components: structOf(

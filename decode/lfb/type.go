@@ -27,6 +27,8 @@ type Type struct {
 	Size   int
 	Fields []Field
 	Elem   *Type
+	// Keys maps each content key of an Array to the field of Elem that it is.
+	Keys map[uint32]uint32
 	// Names makes a Uint an enumeration; a name's index is its value.
 	Names []string
 	// Min and Max bound a Uint. A Max of 0 means no bound but its size.
