@@ -206,7 +206,10 @@ func (o *Observer) disassociate(p *pair, cause string, by record.Side) {
 
 	e := p.fe
 	if e.master == p {
-		o.beginFailover(p)
+		// PrimaryCEDown may have begun the failover already.
+		if r := e.recovery; r == nil || r.old != p || r.To != 0 {
+			o.beginFailover(p)
+		}
 		e.recovery.lostAt = o.now
 		o.setMaster(e, nil)
 	}

@@ -83,7 +83,7 @@ func (o *Observer) observeFromCE(p *pair, c *conn, m decode.Message) {
 	case decode.Config:
 		o.noteConfig(p, m.Header)
 		for leaf := range m.Leaves() {
-			if id, ok := fepoNumber(leaf, lfb.CEID); ok && leaf.Op == decode.Set && p.fe.master == p && decode.ID(id) != p.ce {
+			if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID); ok && leaf.Op == decode.Set && p.fe.master == p && decode.ID(id) != p.ce {
 				p.fe.handoverAt = o.now
 			}
 		}
@@ -105,9 +105,9 @@ func (o *Observer) observeFromFE(p *pair, m decode.Message) {
 		o.disassociate(p, cause, record.FE)
 	case decode.EventNotification:
 		for leaf := range m.Leaves() {
-			if id, ok := fepoNumber(leaf, lfb.FEPOEvents, lfb.PrimaryCEDown); ok {
+			if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEDown); ok {
 				o.primaryDown(o.emit(p, Event{Kind: PrimaryCEDown, Reported: decode.ID(id)}), e)
-			} else if id, ok := fepoNumber(leaf, lfb.FEPOEvents, lfb.PrimaryCEChanged); ok {
+			} else if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEChanged); ok {
 				o.primaryChanged(o.emit(p, Event{Kind: PrimaryCEChanged, Reported: decode.ID(id)}), e)
 			}
 		}
@@ -121,12 +121,12 @@ func (o *Observer) observeFromFE(p *pair, m decode.Message) {
 func (o *Observer) observeQueryResponse(p *pair, m decode.Message) {
 	e := p.fe
 	for leaf := range m.Leaves() {
-		if mode, ok := fepoNumber(leaf, lfb.HAMode); ok {
+		if mode, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.HAMode); ok {
 			e.reportsHot = mode == hotStandby
 		}
 		// An answer may be older than the announcements, so CEID only fills in
 		// for a master that is not known.
-		if id, ok := fepoNumber(leaf, lfb.CEID); ok && e.master == nil && decode.ID(id).IsCE() {
+		if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID); ok && e.master == nil && decode.ID(id).IsCE() {
 			if named := e.pair(decode.ID(id)); named != nil && (named.associated || named.epoch == 0) {
 				o.takeOver(named, o.now)
 			}
@@ -142,11 +142,10 @@ func (o *Observer) noteConfig(p *pair, h decode.Header) {
 	sent := request{at: o.now}
 	if r := p.restoring(); r != nil {
 		r.noteConfig(o.now)
-		if h.Flags.ACK() == decode.AlwaysACK && p.requests[h.Correlator].awaitedBy != r {
-			r.unanswered++
-		}
 		if h.Flags.ACK() == decode.AlwaysACK {
-			sent.awaitedBy = r
+			if sent.awaitedBy = r; p.requests[h.Correlator].awaitedBy != r {
+				r.unanswered++
+			}
 		}
 	}
 	p.requests[h.Correlator] = sent
@@ -166,25 +165,8 @@ func (o *Observer) observeConfigResponse(p *pair, m decode.Message) {
 	}
 	p.restoring().noteConfig(o.now)
 	for leaf := range m.Leaves() {
-		if code, _ := leaf.Result(); code != decode.ESuccess && isFEPO(leaf, lfb.CEID) {
+		if code, _ := leaf.Result(); code != decode.ESuccess && leaf.Class == lfb.FEPO && slices.Equal(leaf.Path, []uint32{lfb.CEID}) {
 			e.handoverAt = time.Time{}
 		}
 	}
-}
-
-func isFEPO(leaf decode.Leaf, path ...uint32) bool {
-	return leaf.Class == lfb.FEPO && slices.Equal(leaf.Path, path)
-}
-
-// fepoNumber returns the number that leaf holds, if it has that path in FEPO.
-func fepoNumber(leaf decode.Leaf, path ...uint32) (uint64, bool) {
-	if !isFEPO(leaf, path...) {
-		return 0, false
-	}
-	data := leaf.Data
-	if sparse, ok := data.(decode.SparseData); ok && len(sparse) == 1 {
-		data = decode.FullData(sparse[0].Value)
-	}
-	v, err := lfb.Lookup(lfb.FEPO).At(path...).Unpack(data)
-	return v.Uint, err == nil
 }

@@ -37,6 +37,10 @@ var traces = []struct {
 		s.at(150).attempt(ceC).channels(record.Refused, ce, ceC).at(200).heartbeat(ce, ceA)
 		s.at(400).down(ceA, ceB).changed(ceB, ceB).at(401).teardown(fe, ceA, decode.TeardownHeartbeatsLost)
 	}, "a>b blackhole 300+0+0+0"},
+	{"hot standby: the teardown comes between the two events", func(s *script) {
+		s.associate(ceA, ceB).at(100).fault("blackhole", ceA)
+		s.at(400).down(ceA, ceB).at(401).teardown(fe, ceA, decode.TeardownHeartbeatsLost).at(402).changed(ceB, ceB)
+	}, "a>b blackhole 300+0+2+0"},
 	{"hot standby: a backup that came back during the outage stood by", func(s *script) {
 		s.associate(ceA).at(100).fault("blackhole", ceA).at(200).associate(ceB).at(250).heartbeat(fe, ceA)
 		s.at(400).down(ceA, ceB).changed(ceB, ceB)

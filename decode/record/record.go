@@ -36,6 +36,8 @@ const (
 
 	// Gap stands for records that were lost because their reader fell behind.
 	Gap Kind = "gap"
+	// End is the last record of a run that was stopped in order.
+	End Kind = "end"
 )
 
 // Side is one end of a channel.
