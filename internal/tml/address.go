@@ -31,6 +31,14 @@ func ParseTransport(name string) (Transport, error) {
 	return "", fmt.Errorf("unknown transport %q: want sctp, sctp+udp or tcp", name)
 }
 
+// Check says why the transport does not work on this host, if it does not.
+func (t Transport) Check() error {
+	if t == KernelSCTP && !HasKernelSCTP() {
+		return errNoKernelSCTP
+	}
+	return nil
+}
+
 // Address is where a CE listens, with all three channels.
 type Address struct {
 	Transport Transport
@@ -72,8 +80,8 @@ func ParsePeerAddress(text string) (Address, error) {
 		return Address{}, err
 	case a.Host == "" || a.Port == 0:
 		return Address{}, fmt.Errorf("address %q: connecting needs a host, and a port other than 0", text)
-	case a.Transport == KernelSCTP && !HasKernelSCTP():
-		return Address{}, fmt.Errorf("address %q: %w", text, errNoKernelSCTP)
+	case a.Transport.Check() != nil:
+		return Address{}, fmt.Errorf("address %q: %w", text, a.Transport.Check())
 	}
 	return a, nil
 }
@@ -112,4 +120,16 @@ func (a Address) resolve(ctx context.Context) (netip.Addr, error) {
 
 func unmapped(a netip.AddrPort) netip.AddrPort {
 	return netip.AddrPortFrom(a.Addr().Unmap(), a.Port())
+}
+
+// Overlaps reports whether connecting to peer would plainly reach a listener on
+// a, with any of the channels.
+func (a Address) Overlaps(ctx context.Context, peer Address) bool {
+	apart := max(a.Port, peer.Port) - min(a.Port, peer.Port)
+	if a.Transport != peer.Transport || a.Port == 0 || apart > math.MaxUint16-a.highestPort() {
+		return false
+	}
+	local, _ := a.resolve(ctx)
+	remote, err := peer.resolve(ctx)
+	return err == nil && (local == remote || local.IsUnspecified() && remote.IsLoopback() || local.IsLoopback() && remote.IsUnspecified())
 }

@@ -14,9 +14,13 @@ import (
 const (
 	cmsgSndInfo = 2
 	cmsgRcvInfo = 3
+	cmsgPRInfo  = 5
 
 	sndInfoSize, sndInfoPPID = 16, 4
 	rcvInfoSize, rcvInfoPPID = 28, 8
+	prInfoSize, prInfoValue  = 8, 4
+
+	prPolicyTTL = 0x10
 
 	firstReadSize = 512
 )
@@ -74,16 +78,24 @@ func (c *kernelConn) Write(p Packet) error {
 	return err
 }
 
+// appendControl adds a control message, and returns its data to be filled in.
+func appendControl(control []byte, kind int32, size int) (all, data []byte) {
+	header := unix.Cmsghdr{Level: unix.IPPROTO_SCTP, Type: kind}
+	header.SetLen(unix.CmsgLen(size))
+	all = append(control, make([]byte, unix.CmsgSpace(size))...)
+	_, _ = binary.Encode(all[len(control):], binary.NativeEndian, header)
+	return all, all[len(control)+unix.CmsgLen(0):]
+}
+
 func (c *kernelConn) send(p Packet) error {
-	header := unix.Cmsghdr{Level: unix.IPPROTO_SCTP, Type: cmsgSndInfo}
-	header.SetLen(unix.CmsgLen(sndInfoSize))
-	control := make([]byte, unix.CmsgSpace(sndInfoSize))
-	if _, err := binary.Encode(control, binary.NativeEndian, header); err != nil {
-		return err
-	}
-	info := control[unix.CmsgLen(0):]
+	control, info := appendControl(nil, cmsgSndInfo, sndInfoSize)
 	binary.NativeEndian.PutUint16(info, p.Stream)
 	binary.BigEndian.PutUint32(info[sndInfoPPID:], p.PPID)
+	if p.Lifetime > 0 {
+		control, info = appendControl(control, cmsgPRInfo, prInfoSize)
+		binary.NativeEndian.PutUint16(info, prPolicyTTL)
+		binary.NativeEndian.PutUint32(info[prInfoValue:], uint32(p.Lifetime.Milliseconds()))
+	}
 	return untilReady(c.socket.raw.Write, func(fd int) error {
 		return unix.Sendmsg(fd, p.Data, control, nil, unix.MSG_NOSIGNAL)
 	})

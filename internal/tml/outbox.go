@@ -3,44 +3,90 @@ package tml
 import (
 	"sync"
 	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
 )
 
-// MaxBacklog is how many bytes may wait in an [Outbox]: about twice a dump of
-// the largest table.
-const MaxBacklog = 64 << 20
+const (
+	// MaxBacklog is how many bytes may wait in the [Outbox] of an HP channel,
+	// and maxExpiringBacklog in that of another.
+	MaxBacklog         = 64 << 20
+	maxExpiringBacklog = 1 << 20
+
+	// congestedBacklog is where a sender that can wait should do so.
+	congestedBacklog = 256 << 10
+)
+
+// lifetimes are how long a message is worth delivering, 0 being for ever.
+// RFC 5811 section 4.2.1 asks only that LP's be shorter than MP's.
+var lifetimes = [...]time.Duration{decode.HP: 0, decode.MP: 5 * time.Second, decode.LP: time.Second}
 
 // Outbox writes to a Conn in the background, so that a peer that stops reading
 // cannot stall the sender.
 type Outbox struct {
-	conn Conn
-	ppid uint32
-	wake chan struct{}
+	conn     Conn
+	channel  decode.Channel
+	wake     Bell
+	relieved Bell
 
 	mu      sync.Mutex
-	queue   [][]byte
+	queue   []outgoing
 	backlog int
+	losses  Losses
 	closing bool
 	linger  *time.Timer
 }
 
-// NewOutbox returns an Outbox that sends on stream 0 once [Outbox.Run] runs.
-func NewOutbox(conn Conn, ppid uint32) *Outbox {
-	return &Outbox{conn: conn, ppid: ppid, wake: make(chan struct{}, 1)}
+type outgoing struct {
+	message []byte
+	queued  time.Time
 }
 
-// Send queues a message. If that would exceed [MaxBacklog], it aborts the
-// channel and returns false.
+// Losses counts messages that were not written.
+type Losses struct{ Messages, Bytes uint64 }
+
+// NewOutbox returns an Outbox that sends on stream 0 once [Outbox.Run] runs. It
+// rings relieved, which may be nil, when it stops being congested.
+func NewOutbox(conn Conn, channel decode.Channel, relieved Bell) *Outbox {
+	return &Outbox{conn: conn, channel: channel, wake: NewBell(), relieved: relieved}
+}
+
+// Send queues a message, or returns false if there is no room. HP must not
+// lose messages, so that channel is then aborted.
 func (o *Outbox) Send(message []byte) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.backlog+len(message) > MaxBacklog {
+	backlog := o.backlog + len(message)
+	if backlog > MaxBacklog {
 		o.conn.Abort()
+	}
+	if backlog > MaxBacklog || o.channel != decode.HP && backlog > maxExpiringBacklog {
+		o.lose(message)
 		return false
 	}
-	o.queue = append(o.queue, message)
-	o.backlog += len(message)
-	o.signal()
+	o.queue, o.backlog = append(o.queue, outgoing{message, time.Now()}), backlog
+	o.wake.Ring()
 	return true
+}
+
+func (o *Outbox) lose(message []byte) {
+	o.losses.Messages++
+	o.losses.Bytes += uint64(len(message))
+}
+
+// Congested reports whether the peer is far behind.
+func (o *Outbox) Congested() bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.backlog > congestedBacklog
+}
+
+// TakeLosses returns the losses since it was last called.
+func (o *Outbox) TakeLosses() (losses Losses) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	losses, o.losses = o.losses, losses
+	return losses
 }
 
 // Close closes the channel after the queued messages, or aborts it if the peer
@@ -51,18 +97,11 @@ func (o *Outbox) Close() {
 	if !o.closing {
 		o.closing = true
 		o.linger = time.AfterFunc(closeLinger, o.conn.Abort)
-		o.signal()
+		o.wake.Ring()
 	}
 }
 
-func (o *Outbox) signal() {
-	select {
-	case o.wake <- struct{}{}:
-	default:
-	}
-}
-
-// Run writes until Close has taken effect. A write that fails is not reported:
+// Run writes until Close has taken effect. A write that fails is only counted:
 // the reader of the Conn learns why it ended, after the last message.
 func (o *Outbox) Run() {
 	for range o.wake {
@@ -70,16 +109,29 @@ func (o *Outbox) Run() {
 		batch, closing := o.queue, o.closing
 		o.queue = nil
 		o.mu.Unlock()
-		for _, message := range batch {
-			_ = o.conn.Write(Packet{Data: message, PPID: o.ppid})
-			o.mu.Lock()
-			o.backlog -= len(message)
-			o.mu.Unlock()
+		for _, next := range batch {
+			o.write(next)
 		}
 		if closing {
 			o.linger.Stop()
 			o.conn.Close()
 			return
 		}
+	}
+}
+
+func (o *Outbox) write(next outgoing) {
+	packet := Packet{Data: next.message, PPID: o.channel.PPID(), Lifetime: lifetimes[o.channel]}
+	expired := packet.Lifetime > 0 && time.Since(next.queued) > packet.Lifetime
+	lost := expired || o.conn.Write(packet) != nil
+
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if lost {
+		o.lose(next.message)
+	}
+	wasCongested := o.backlog > congestedBacklog
+	if o.backlog -= len(next.message); wasCongested && o.backlog <= congestedBacklog {
+		o.relieved.Ring()
 	}
 }

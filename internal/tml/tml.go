@@ -34,6 +34,9 @@ type Packet struct {
 	Data   []byte
 	Stream uint16
 	PPID   uint32
+	// Lifetime, if set, lets SCTP give up a packet that it has not delivered in
+	// that time (RFC 3758).
+	Lifetime time.Duration
 }
 
 // Conn is one channel. One goroutine may read while another writes, and any

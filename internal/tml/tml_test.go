@@ -171,7 +171,7 @@ func TestPortInUseNamesTheAddress(t *testing.T) {
 func TestOutboxAbortsAPeerThatNeverReads(t *testing.T) {
 	tmltest.EachTransport(t, func(t *testing.T, address tml.Address) {
 		fe, _ := connect(t, address)
-		outbox := tml.NewOutbox(fe, 0)
+		outbox := tml.NewOutbox(fe, decode.HP, nil)
 		var running sync.WaitGroup
 		running.Go(outbox.Run)
 		message, queued := tmltest.Message(t, 1, 1<<16), 0

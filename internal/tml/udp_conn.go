@@ -194,6 +194,11 @@ func (c *udpConn) Write(p Packet) error {
 		err = c.adopt(stream)
 	}
 	if err == nil {
+		reliability := sctp.ReliabilityTypeReliable
+		if p.Lifetime > 0 {
+			reliability = sctp.ReliabilityTypeTimed
+		}
+		stream.SetReliabilityParams(false, reliability, uint32(p.Lifetime.Milliseconds()))
 		_, err = stream.WriteSCTP(p.Data, sctp.PayloadProtocolIdentifier(p.PPID))
 	}
 	return err
