@@ -1,0 +1,161 @@
+package fe
+
+import (
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/fe/internal/store"
+	"github.com/fpchaos/fpchaos/internal/deadline"
+)
+
+const (
+	// Connecting, and then setting up, may each take CEHDI, within these bounds.
+	// The time doubles while it proves too short, as it may on a long path.
+	minPatience, maxPatience = 250 * time.Millisecond, 5 * time.Second
+
+	// The pause between attempts doubles from the first of these to the second.
+	minRetry, maxRetry = 50 * time.Millisecond, time.Second
+
+	// unreachableAfter is how many attempts in a row fail before a CE is flagged.
+	unreachableAfter = 3
+)
+
+// phase is how far an association has come.
+type phase uint8
+
+const (
+	idle phase = iota
+	connecting
+	settingUp
+	established
+)
+
+// peer is one row of AllCEs, and the association with that CE.
+type peer struct {
+	id    decode.ID
+	phase phase
+	stats Statistics
+
+	wasAssociated bool
+	// failures and timeouts count attempts since the last that succeeded.
+	failures, timeouts int
+	attemptAt, retryAt time.Time
+	// phaseEnds is when connecting or setting up has taken too long.
+	phaseEnds       time.Time
+	setupCorrelator uint64
+
+	lastHeard, lastSent time.Time
+	// reply is one that has parts left to send.
+	reply *store.Reply
+}
+
+func (m *Machine) connect(p *peer) {
+	p.attemptAt = m.now
+	m.enter(p, connecting)
+	m.act(Action{Kind: Connect, CE: p.id})
+}
+
+func (m *Machine) enter(p *peer, next phase) {
+	patience := min(max(m.timer(lfb.CEHDI), minPatience)<<min(p.timeouts, 5), maxPatience)
+	p.phase, p.phaseEnds = next, m.now.Add(patience)
+}
+
+func (m *Machine) setUp(p *peer) {
+	if p.phase == connecting {
+		m.enter(p, settingUp)
+		m.correlator++
+		p.setupCorrelator = m.correlator
+		m.send(p, decode.Header{Type: decode.AssociationSetup, Correlator: p.setupCorrelator})
+	}
+}
+
+// answered handles an AssociationSetupResponse (RFC 5810 section 7.5.2).
+func (m *Machine) answered(p *peer, h decode.Header, result decode.ASResult) {
+	if result != decode.SetupAccepted {
+		if result == decode.SetupInvalidFEID && m.state == preAssociation {
+			m.id = m.config.ID // An ID that was assigned may have gone to another FE.
+		}
+		m.lose(p, "it refused the association: "+result.String())
+		return
+	}
+	if m.id == 0 {
+		m.id = h.Dst
+		m.log("%s assigned the ID %s", p.id, m.id)
+	}
+	p.phase, p.wasAssociated, p.lastHeard = established, true, m.now
+	p.failures, p.timeouts = 0, 0
+	m.log("associated with %s", p.id)
+	if m.state != associated && !m.handingOver {
+		m.aimAt(p)
+	}
+}
+
+// givenUpAt returns when p will have been silent for too long.
+func (m *Machine) givenUpAt(p *peer) time.Time {
+	switch {
+	case p.phase == connecting || p.phase == settingUp:
+		return p.phaseEnds
+	case p.phase == established && m.fepo(lfb.CEHBPolicy).Uint == 0:
+		return p.lastHeard.Add(m.timer(lfb.CEHDI))
+	}
+	return time.Time{}
+}
+
+// heartbeatDue returns when p is owed a heartbeat (RFC 5810 section 4.3.3).
+func (m *Machine) heartbeatDue(p *peer) time.Time {
+	if p.phase != established || m.fepo(lfb.FEHBPolicy).Uint == 0 {
+		return time.Time{}
+	}
+	return p.lastSent.Add(m.timer(lfb.FEHI))
+}
+
+func (m *Machine) checkPeer(p *peer) {
+	switch {
+	case !deadline.Passed(m.givenUpAt(p), m.now):
+	case p.phase == established:
+		m.send(p, decode.Header{Type: decode.AssociationTeardown}, decode.TeardownHeartbeatsLost)
+		m.lose(p, "nothing heard for CEHDI")
+	default:
+		p.timeouts++
+		m.lose(p, "no answer in time")
+	}
+}
+
+// lose ends an association, or an attempt at one, against the FE's will.
+func (m *Machine) lose(p *peer, cause string) {
+	wasEstablished := p.phase == established
+	m.disconnect(p)
+	if wasEstablished {
+		m.log("lost %s: %s", p.id, cause)
+		p.retryAt = m.now.Add(minRetry)
+	} else {
+		if p.failures++; p.failures == 1 {
+			m.log("cannot associate with %s, and will keep trying: %s", p.id, cause)
+		}
+		p.retryAt = m.now.Add(min(minRetry<<min(p.failures-1, 5), maxRetry))
+	}
+	switch {
+	case p != m.primary:
+	case m.state == associated:
+		m.failOver()
+	default:
+		m.moveOn()
+	}
+}
+
+// release ends an association, or an attempt, that the FE no longer wants.
+func (m *Machine) release(p *peer) {
+	if p.phase == established {
+		m.send(p, decode.Header{Type: decode.AssociationTeardown}, decode.TeardownNormal)
+	}
+	m.disconnect(p)
+}
+
+// disconnect closes all three channels: RFC 5811 section 5 has them end as one.
+func (m *Machine) disconnect(p *peer) {
+	if p.phase != idle {
+		p.phase, p.reply = idle, nil
+		m.act(Action{Kind: Disconnect, CE: p.id})
+	}
+}

@@ -1,0 +1,173 @@
+package fe
+
+import (
+	"slices"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/fe/internal/store"
+)
+
+// haState is a state of Figures 3 and 4 in RFC 7121.
+type haState uint8
+
+const (
+	preAssociation haState = iota
+	associated
+	notAssociated
+)
+
+// isHot reports whether backups are to be associated (RFC 7121 section 3.2).
+func (m *Machine) isHot() bool {
+	return m.mode() == HotStandby && m.fepo(lfb.CEFailoverPolicy).Uint == 1
+}
+
+func (m *Machine) mode() HAMode { return HAMode(m.fepo(lfb.HAMode).Uint) }
+
+// wants reports whether the FE should now be trying p if it is not associated.
+func (m *Machine) wants(p *peer) bool { return p == m.primary || m.state == associated && m.isHot() }
+
+// settle starts and ends associations until they suit the state and the mode.
+func (m *Machine) settle() {
+	for _, p := range m.peers {
+		if p != m.primary && !m.isHot() {
+			m.release(p)
+		}
+	}
+	if m.state != associated && m.primary.phase == established {
+		m.toAssociated()
+	}
+	for _, p := range m.peers {
+		if p.phase == idle && m.wants(p) && !m.now.Before(p.retryAt) {
+			m.connect(p)
+		}
+	}
+}
+
+func (m *Machine) toAssociated() {
+	if m.state == preAssociation {
+		m.store.Put(feState, lfb.Number(operEnable))
+		m.loadDatapath()
+	}
+	m.state, m.ceftiEnds, m.handingOver = associated, time.Time{}, false
+	if m.hadMaster {
+		m.announce(lfb.PrimaryCEDown, m.fepo(lfb.LastCEID))
+		m.announce(lfb.PrimaryCEChanged, m.fepo(lfb.CEID))
+	}
+	m.hadMaster = true
+	m.log("the master is %s", m.primary.id)
+}
+
+// announce sends an FEPO event to every associated CE.
+func (m *Machine) announce(event uint32, ce lfb.Value) {
+	class := lfb.Lookup(lfb.FEPO)
+	if !m.store.Subscribed(class, event) {
+		return
+	}
+	report := decode.Path(class.At(lfb.FEPOEvents, event).Pack(ce), lfb.FEPOEvents, event)
+	for _, p := range m.peers {
+		if p.phase == established {
+			m.send(p, decode.Header{Type: decode.EventNotification}, decode.Select(lfb.FEPO, store.Instance, decode.Report, report))
+		}
+	}
+}
+
+// leaveMaster takes the transition that the failover policy picks
+// (RFC 7121 section 2.1.1).
+func (m *Machine) leaveMaster() {
+	m.store.EndTransaction()
+	m.store.Put(fepo(lfb.LastCEID), lfb.Number(m.primary.id))
+	for _, p := range m.peers {
+		// A master is needed now, whatever back-off a backup has earned.
+		if soonest := p.attemptAt.Add(minRetry); p != m.primary && p.retryAt.After(soonest) {
+			p.retryAt = soonest
+		}
+	}
+	if m.fepo(lfb.CEFailoverPolicy).Uint == 0 {
+		m.toPreAssociation()
+	} else {
+		m.state, m.ceftiEnds = notAssociated, m.now.Add(m.timer(lfb.CEFTI))
+	}
+}
+
+func (m *Machine) toPreAssociation() {
+	for _, p := range m.peers {
+		m.release(p)
+	}
+	lastCEID := m.fepo(lfb.LastCEID)
+	m.wipe()
+	m.store.Put(fepo(lfb.LastCEID), lastCEID)
+	m.log("forwarding has stopped, and all state that CEs wrote is wiped")
+}
+
+// wipe goes back to the state in which the FE started, and to its first CE.
+func (m *Machine) wipe() {
+	m.state, m.primary, m.ceftiEnds, m.handingOver = preAssociation, m.peers[0], time.Time{}, false
+	m.store = store.New(host{m}, m.initialComponents())
+	m.loadDatapath()
+}
+
+// failOver reacts to the loss of the master.
+func (m *Machine) failOver() {
+	switch m.leaveMaster(); {
+	case m.state == preAssociation:
+	case m.isHot() && m.nextAssociated() == nil:
+		m.aimAt(m.peers[0])
+	default:
+		m.moveOn()
+	}
+}
+
+// handOver obeys a master that has written CEID.
+func (m *Machine) handOver(to *peer) {
+	m.log("%s hands over to %s", m.primary.id, to.id)
+	m.leaveMaster()
+	m.aimAt(to)
+	m.handingOver = true
+}
+
+// moveOn turns from the primary, which has failed, to the next CE.
+func (m *Machine) moveOn() {
+	m.handingOver = false
+	switch backups := m.fepo(lfb.BackupCEs).Items; {
+	case m.isHot() && m.nextAssociated() != nil:
+		m.aimAt(m.nextAssociated())
+	case m.isHot():
+		m.aimAt(m.afterPrimary()[0])
+	case m.mode() != NoHA && len(backups) > 0:
+		m.aimAt(m.peer(decode.ID(backups[0].Value.Uint)))
+	}
+}
+
+// afterPrimary returns AllCEs in round-robin order, with the primary last.
+func (m *Machine) afterPrimary() []*peer {
+	i := slices.Index(m.peers, m.primary) + 1
+	return slices.Concat(m.peers[i:], m.peers[:i])
+}
+
+func (m *Machine) nextAssociated() *peer {
+	for _, p := range m.afterPrimary() {
+		if p.phase == established {
+			return p
+		}
+	}
+	return nil
+}
+
+// aimAt makes p the primary, and moves the one before to the bottom of
+// BackupCEs (RFC 7121 section 2.1.1).
+func (m *Machine) aimAt(p *peer) {
+	var backups []lfb.Value
+	for _, row := range m.fepo(lfb.BackupCEs).Items {
+		if id := decode.ID(row.Value.Uint); id != p.id && id != m.primary.id {
+			backups = append(backups, row.Value)
+		}
+	}
+	if p != m.primary {
+		backups = append(backups, lfb.Number(m.primary.id))
+	}
+	m.primary = p
+	m.store.Put(fepo(lfb.CEID), lfb.Number(p.id))
+	m.store.Put(fepo(lfb.BackupCEs), lfb.Rows(backups...))
+}

@@ -1,0 +1,186 @@
+package store
+
+import (
+	"cmp"
+	"math"
+	"net/netip"
+	"slices"
+
+	"github.com/gaissmai/bart"
+	"github.com/tidwall/btree"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/lfb"
+)
+
+// The classes with a large table are IPv4 and IPv6 UcastLPM, then NextHop.
+const (
+	firstTableClass = lfb.IPv4UcastLPM
+	tableClasses    = 4
+
+	// bulkRows is where one deep copy gets cheaper than copying on each write.
+	bulkRows = 1000
+)
+
+var allRows = decode.TableRange{Last: math.MaxUint32}
+
+// packedRow has room for a row of any of the tables, and holds no pointers for
+// the garbage collector to follow.
+type packedRow [32]byte
+
+// table is a prefix or next-hop table, with the form in which packets are
+// looked up in it. Copies share memory until written.
+type table struct {
+	class   uint32
+	array   *lfb.Type
+	rowSize int
+	rows    *btree.Map[uint32, packedRow]
+
+	hops     *btree.Map[uint32, lfb.NextHopRow]
+	prefixes *bart.Table[[]match]
+	// ownsPrefixes is set while no copy shares them.
+	ownsPrefixes bool
+}
+
+// match is a row that holds some prefix. Of several, the lowest index counts.
+type match struct{ index, hopSelector uint32 }
+
+func newTable(class uint32) *table {
+	array := lfb.Lookup(class).At(lfb.PrefixTable)
+	return &table{
+		class: class, array: array, rowSize: len(array.Elem.Pack(array.Elem.Zero())),
+		rows: new(btree.Map[uint32, packedRow]), hops: new(btree.Map[uint32, lfb.NextHopRow]),
+		prefixes: new(bart.Table[[]match]), ownsPrefixes: true,
+	}
+}
+
+func (t *table) holdsPrefixes() bool { return t.class <= lfb.IPv6UcastLPM }
+
+func (t *table) copy() *table {
+	t.ownsPrefixes = false
+	copied := *t
+	copied.rows, copied.hops = t.rows.Copy(), t.hops.Copy()
+	return &copied
+}
+
+func (t *table) unpack(row packedRow) lfb.Value {
+	v, _ := t.array.Elem.Unpack(decode.FullData(row[:t.rowSize]))
+	return v
+}
+
+func (t *table) get(index uint32) (lfb.Value, bool) {
+	row, ok := t.rows.Get(index)
+	if !ok {
+		return lfb.Value{}, false
+	}
+	return t.unpack(row), true
+}
+
+// put adds or replaces a row, or fails and changes nothing.
+func (t *table) put(index uint32, v lfb.Value) outcome {
+	if _, exists := t.rows.Get(index); !exists && t.rows.Len() >= MaxTableRows {
+		return tooManyRows
+	}
+	if t.holdsPrefixes() {
+		row := lfb.PrefixRowOf(v)
+		if rivals, _ := t.prefixes.Get(row.Prefix); len(without(rivals, index)) >= MaxRowsPerPrefix {
+			return fault(decode.EMemoryError, "too many rows with this prefix")
+		}
+		t.remove(index)
+		t.changeMatches(row.Prefix, func(old []match) []match {
+			matches := append(slices.Clone(old), match{index, row.HopSelector})
+			slices.SortFunc(matches, func(a, b match) int { return cmp.Compare(a.index, b.index) })
+			return matches
+		})
+	} else {
+		t.hops.Set(index, lfb.NextHopRowOf(v))
+	}
+	var row packedRow
+	copy(row[:], t.array.Elem.Pack(v))
+	t.rows.Set(index, row)
+	return success
+}
+
+// remove reports whether there was such a row.
+func (t *table) remove(index uint32) bool {
+	row, existed := t.rows.Delete(index)
+	if existed && t.holdsPrefixes() {
+		t.changeMatches(lfb.PrefixRowOf(t.unpack(row)).Prefix, func(old []match) []match { return without(old, index) })
+	} else if existed {
+		t.hops.Delete(index)
+	}
+	return existed
+}
+
+// removeRange reports whether there was any row in span.
+func (t *table) removeRange(span decode.TableRange) bool {
+	var indices []uint32
+	t.each(span, func(index uint32, _ packedRow) bool {
+		indices = append(indices, index)
+		return true
+	})
+	if len(indices) == t.rows.Len() {
+		*t = *newTable(t.class)
+		return len(indices) > 0
+	}
+	if len(indices) > bulkRows && !t.ownsPrefixes {
+		t.prefixes, t.ownsPrefixes = t.prefixes.Clone(), true
+	}
+	for _, index := range indices {
+		t.remove(index)
+	}
+	return len(indices) > 0
+}
+
+func (t *table) each(span decode.TableRange, visit func(index uint32, row packedRow) bool) {
+	t.rows.Ascend(span.First, func(index uint32, row packedRow) bool { return index <= span.Last && visit(index, row) })
+}
+
+func without(matches []match, index uint32) []match {
+	return slices.DeleteFunc(slices.Clone(matches), func(m match) bool { return m.index == index })
+}
+
+func (t *table) changeMatches(prefix netip.Prefix, change func([]match) []match) {
+	modify := func(old []match, _ bool) (_ []match, remove bool) {
+		matches := change(old)
+		return matches, len(matches) == 0
+	}
+	if t.ownsPrefixes {
+		t.prefixes.Modify(prefix, modify)
+	} else {
+		t.prefixes = t.prefixes.ModifyPersist(prefix, modify)
+	}
+}
+
+// Routes is the tables as they once stood. Any goroutine may use it while the
+// store goes on changing.
+type Routes struct{ tables [tableClasses]*table }
+
+// Routes returns the tables as they stand.
+func (s *Store) Routes() Routes { return Routes{s.current.copy().tables} }
+
+func (r Routes) table(ipv4Class uint32, destination netip.Addr) *table {
+	if destination.Is6() {
+		return r.tables[ipv4Class+1-firstTableClass]
+	}
+	return r.tables[ipv4Class-firstTableClass]
+}
+
+// Match returns the hop selector of the longest prefix that holds destination.
+func (r Routes) Match(destination netip.Addr) (hopSelector uint32, found bool) {
+	matches, found := r.table(lfb.IPv4UcastLPM, destination).prefixes.Lookup(destination)
+	if !found {
+		return 0, false
+	}
+	return matches[0].hopSelector, true
+}
+
+// NextHop returns a row of the next-hop table of destination's family.
+func (r Routes) NextHop(destination netip.Addr, hopSelector uint32) (lfb.NextHopRow, bool) {
+	return r.table(lfb.IPv4NextHop, destination).hops.Get(hopSelector)
+}
+
+// Prefixes returns the number of rows in the two prefix tables.
+func (s *Store) Prefixes() int {
+	return s.current.tables[0].rows.Len() + s.current.tables[1].rows.Len()
+}
