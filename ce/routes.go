@@ -1,0 +1,91 @@
+package ce
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"github.com/fpchaos/fpchaos/decode/lfb"
+)
+
+// MaxRoutes is how many routes a [Routes] holds. An FE of this module has room
+// for twice as many, so new routes always fit before old ones are deleted.
+const MaxRoutes = 1 << 20
+
+// Route sends the packets for a prefix out of a port.
+type Route struct {
+	Prefix netip.Prefix
+	// Via is the next hop's address, if it has one.
+	Via  netip.Addr
+	Port uint32
+	// MTU is the largest packet to forward, or 0 for any.
+	MTU uint32
+}
+
+// Routes is what a CE wants its FEs to hold. The zero value is empty. Do not
+// add to it once a CE has it.
+type Routes struct{ families [2]familyRoutes }
+
+// familyRoutes is the routes of IPv4 or IPv6, with each next hop listed once.
+type familyRoutes struct {
+	hops       []lfb.NextHopRow
+	hopAt      map[lfb.NextHopRow]int
+	prefixes   []wantedPrefix
+	positionOf map[netip.Prefix]int
+}
+
+type wantedPrefix struct {
+	prefix netip.Prefix
+	hop    int
+}
+
+// Len returns the number of routes.
+func (r *Routes) Len() int { return len(r.families[0].prefixes) + len(r.families[1].prefixes) }
+
+// Add adds a route. Adding the very same route again does nothing.
+func (r *Routes) Add(route Route) error {
+	if err := route.validate(); err != nil {
+		return err
+	}
+	f, hop := &r.families[0], lfb.NextHopRow{Port: route.Port, MTU: route.MTU, Address: netip.IPv4Unspecified()}
+	if route.Prefix.Addr().Is6() {
+		f, hop.Address = &r.families[1], netip.IPv6Unspecified()
+	}
+	if route.Via.IsValid() {
+		hop.Address = route.Via.WithZone("")
+	}
+	if position, exists := f.positionOf[route.Prefix]; exists {
+		if f.hops[f.prefixes[position].hop] != hop {
+			return fmt.Errorf("%s already has another next hop", route.Prefix)
+		}
+		return nil
+	}
+	if r.Len() == MaxRoutes {
+		return fmt.Errorf("more than the limit of %d routes", MaxRoutes)
+	}
+	if f.hopAt == nil {
+		f.hopAt, f.positionOf = map[lfb.NextHopRow]int{}, map[netip.Prefix]int{}
+	}
+	if _, exists := f.hopAt[hop]; !exists {
+		f.hopAt[hop], f.hops = len(f.hops), append(f.hops, hop)
+	}
+	f.positionOf[route.Prefix] = len(f.prefixes)
+	f.prefixes = append(f.prefixes, wantedPrefix{route.Prefix, f.hopAt[hop]})
+	return nil
+}
+
+func (r Route) validate() error {
+	switch {
+	case !r.Prefix.IsValid():
+		return errors.New("the route has no prefix")
+	case r.Prefix.Addr().Is4In6():
+		return fmt.Errorf("%s is an IPv4 prefix written as IPv6", r.Prefix)
+	case r.Prefix != r.Prefix.Masked():
+		return fmt.Errorf("%s has bits set past its length: did you mean %s?", r.Prefix, r.Prefix.Masked())
+	case r.Via.IsValid() && r.Via.Is4() != r.Prefix.Addr().Is4():
+		return fmt.Errorf("%s and its next hop %s are of different IP versions", r.Prefix, r.Via)
+	case r.Port == 0:
+		return fmt.Errorf("%s has port 0: ports are numbered from 1", r.Prefix)
+	}
+	return nil
+}

@@ -1,0 +1,179 @@
+package ce
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/lfb"
+)
+
+const (
+	// batchRows is the rows in one Config, and window the Configs in flight.
+	batchRows, window = 500, 4
+
+	// routeTable is the component of both UcastLPM and NextHop.
+	routeTable = lfb.PrefixTable
+	instance   = 1
+
+	// maxRowsRead bounds the memory that an FE's dumps can take.
+	maxRowsRead = 1 << 23
+
+	// A synchronisation that fails is tried again, ever less often.
+	minResync, maxResync = time.Second, time.Minute
+)
+
+// resync is a master bringing an FE's tables into line: it reads them, then
+// writes the difference.
+type resync struct {
+	diffs    []*diff
+	reading  int
+	rowsRead int
+
+	writes            []write
+	inFlight, written int
+}
+
+// startSync makes any synchronisation that is under way void.
+func (m *Machine) startSync(a *association) {
+	s := &resync{}
+	a.sync, a.synced, a.resyncAt = s, false, time.Time{}
+	if m.routes == nil {
+		m.startWriting(a, s)
+		return
+	}
+	for family := range m.routes.families {
+		d := newDiff(m.routes, family)
+		s.diffs = append(s.diffs, d)
+		m.readTable(a, s, d, d.hopClass)
+		m.readTable(a, s, d, d.prefixClass)
+	}
+}
+
+func (m *Machine) readTable(a *association, s *resync, d *diff, class uint32) {
+	s.reading++
+	body := []decode.TLV{decode.Select(class, instance, decode.Get, decode.Path(nil, routeTable))}
+	m.ask(a, decode.Query, body, func(response decode.Message, last bool, err error) {
+		if a.sync != s {
+			return
+		}
+		if err == nil {
+			err = s.read(d, class, response)
+		}
+		if err != nil {
+			m.subscribe(a)
+			m.failSync(a, fmt.Errorf("read %s: %w", lfb.Lookup(class).Name, err))
+		} else if last {
+			if s.reading--; s.reading == 0 {
+				m.startWriting(a, s)
+			}
+		}
+	})
+}
+
+func (s *resync) read(d *diff, class uint32, response decode.Message) error {
+	array := lfb.Lookup(class).At(routeTable)
+	for leaf := range response.Leaves() {
+		if code, isResult := leaf.Result(); isResult {
+			// An FE need not have the tables of a family that is not used.
+			isEmpty := slices.Contains([]decode.ResultCode{decode.ESuccess, decode.EEmpty, decode.ENotFound, decode.EComponentDoesNotExist}, code)
+			if !isEmpty && len(d.want.prefixes) > 0 {
+				return fmt.Errorf("the FE answers %s", code)
+			}
+			continue
+		}
+		rows, err := rowsOf(array, leaf)
+		if err != nil {
+			return fmt.Errorf("its rows are not those of RFC 6956: %w", err)
+		}
+		if s.rowsRead += len(rows.Items); s.rowsRead > maxRowsRead {
+			return fmt.Errorf("the FE has more than %d rows", maxRowsRead)
+		}
+		d.hold(class, rows)
+	}
+	return nil
+}
+
+// rowsOf takes a table whole, or a row under its own path (RFC 6984 section 5).
+func rowsOf(array *lfb.Type, leaf decode.Leaf) (lfb.Value, error) {
+	switch len(leaf.Path) {
+	case 1:
+		return array.Unpack(leaf.Data)
+	case 2:
+		row, err := array.Elem.Unpack(leaf.Data)
+		return lfb.Value{}.With(leaf.Path[1], row), err
+	}
+	return lfb.Value{}, fmt.Errorf("the answer has the path %v", leaf.Path)
+}
+
+func (m *Machine) startWriting(a *association, s *resync) {
+	for _, d := range s.diffs {
+		s.writes = append(s.writes, d.writes()...)
+	}
+	m.subscribe(a)
+	m.write(a, s)
+}
+
+// subscribe asks for both HA events, in the form that real CEs use. An FE with
+// FEPO 1.0 has only the first.
+func (m *Machine) subscribe(a *association) {
+	on := decode.FullData{0, 0, 0, 1}
+	m.request(a, decode.Header{Type: decode.Config, Flags: decode.AlwaysACK | decode.ContinueOnFailure}, []decode.TLV{
+		decode.Select(lfb.FEPO, instance, decode.SetProp,
+			decode.Path(on, lfb.FEPOEvents, lfb.PrimaryCEDown), decode.Path(on, lfb.FEPOEvents, lfb.PrimaryCEChanged)),
+	}, func(response decode.Message, _ bool, err error) {
+		if err == nil && failure(response) != nil {
+			m.log("FE %s: subscribe to the HA events: %v", a.id, failure(response))
+		}
+	})
+}
+
+// write keeps the window full.
+func (m *Machine) write(a *association, s *resync) {
+	for s.inFlight < window && len(s.writes) > 0 && a.sync == s {
+		s.inFlight++
+		m.ask(a, decode.Config, s.nextBatch(), func(response decode.Message, last bool, err error) {
+			if a.sync != s {
+				return
+			}
+			if err = cmp.Or(err, failure(response)); err != nil {
+				m.failSync(a, fmt.Errorf("write routes: %w", err))
+			} else if last {
+				s.inFlight--
+				m.write(a, s)
+			}
+		})
+	}
+	if s.inFlight == 0 && a.sync == s {
+		a.sync, a.synced, a.resyncPause = nil, true, 0
+		if m.routes != nil {
+			m.log("FE %s holds all %d routes: read %d rows, wrote %d", a.id, m.routes.Len(), s.rowsRead, s.written)
+		}
+	}
+}
+
+func (s *resync) nextBatch() []decode.TLV {
+	first := s.writes[0]
+	var paths []decode.TLV
+	for _, w := range s.writes {
+		if w.class != first.class || w.op() != first.op() || len(paths) == batchRows {
+			break
+		}
+		paths = append(paths, w.path())
+	}
+	s.writes, s.written = s.writes[len(paths):], s.written+len(paths)
+	return []decode.TLV{decode.Select(first.class, instance, first.op(), paths...)}
+}
+
+func (m *Machine) failSync(a *association, err error) {
+	if a.ended {
+		return
+	}
+	a.resyncPause = min(max(2*a.resyncPause, minResync), maxResync)
+	a.sync, a.resyncAt = nil, m.now.Add(a.resyncPause)
+	m.log("FE %s: %v; trying again in %s", a.id, err, a.resyncPause)
+	// A Config with no answer may have been fenced.
+	m.check(a)
+}
