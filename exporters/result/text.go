@@ -1,0 +1,70 @@
+package result
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/observe"
+)
+
+// WriteText writes the result for people, calling each FE and CE what name does.
+func (r Result) WriteText(w io.Writer, name func(decode.ID) string) error {
+	var text strings.Builder
+	r.writeFailovers(&text, name)
+	text.WriteString("\n")
+	if p := r.Probes; p.Sent > 0 {
+		fmt.Fprintf(&text, "Probes:   %d sent, %d lost, longest gap %s ms\n", p.Sent, p.Lost, milliseconds(time.Duration(p.LongestGap)))
+	}
+	fmt.Fprintf(&text, "Messages: %d seen, %d dropped by faults, %d malformed\n", r.Messages.Seen, r.Messages.Dropped, r.Messages.Malformed)
+	if r.Missed > 0 {
+		fmt.Fprintf(&text, "Warning:  %d records were missed, so these figures may be incomplete\n", r.Missed)
+	}
+	for _, e := range r.Expectations {
+		if !e.Held {
+			fmt.Fprintf(&text, "FAILED:   %s: wanted %s, got %s\n", e.Name, e.Wanted, e.Got)
+		}
+	}
+	if r.Passed && len(r.Expectations) > 0 {
+		fmt.Fprintf(&text, "PASSED:   all %d expectations held\n", len(r.Expectations))
+	}
+	_, err := io.WriteString(w, text.String())
+	return err
+}
+
+func (r Result) writeFailovers(text *strings.Builder, name func(decode.ID) string) {
+	if len(r.Failovers) == 0 {
+		text.WriteString("No failover.\n")
+		return
+	}
+	text.WriteString("Failovers, with the phases of RFC 7121 section 1.1 in milliseconds:\n")
+	if r.FailoversOmitted > 0 {
+		fmt.Fprintf(text, "  (the first %d are left out)\n", r.FailoversOmitted)
+	}
+	rows := []string{"FE\tfrom\tto\tcause\tdetect\tbackup\tassociate\trestore\ttotal\t"}
+	for _, f := range r.Failovers {
+		rows = append(rows, failoverRow(f, name))
+	}
+	table := tabwriter.NewWriter(text, 0, 0, 2, ' ', tabwriter.AlignRight)
+	_, _ = io.WriteString(table, strings.Join(rows, "\n")+"\n")
+	_ = table.Flush()
+}
+
+func failoverRow(f observe.Failover, name func(decode.ID) string) string {
+	cells := []string{name(f.FE), name(f.From), "none", f.Cause, "-", "-", "-", "-", milliseconds(time.Duration(f.Total)), ""}
+	if f.To != 0 {
+		cells[2] = name(f.To)
+	}
+	for i, span := range f.Spans() {
+		cells[4+i] = milliseconds(span.End.Sub(span.Start))
+	}
+	if f.StuckIn != "" {
+		cells[9] = "  stuck in " + string(f.StuckIn)
+	}
+	return strings.Join(cells, "\t")
+}
+
+func milliseconds(d time.Duration) string { return fmt.Sprintf("%.1f", d.Seconds()*1000) }

@@ -1,0 +1,138 @@
+// Package timeline tells a run to people as it happens.
+package timeline
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/observe"
+	"github.com/fpchaos/fpchaos/decode/record"
+)
+
+// copyWindow is how long after an event its copies to other CEs are awaited, to
+// tell them in one line.
+const copyWindow = 20 * time.Millisecond
+
+// Timeline writes a line for each thing of note. It is safe for concurrent use.
+type Timeline struct {
+	out   io.Writer
+	name  func(decode.ID) string
+	stamp func(time.Time) string
+
+	mu sync.Mutex
+	// waiting are lines behind an event whose copies may still come.
+	waiting []line
+	// refusing holds the links whose refusal has been told, until they connect.
+	refusing map[string]bool
+}
+
+type line struct {
+	at         time.Time
+	text       string
+	event      observe.Event
+	recipients []string
+}
+
+// New returns a timeline that writes IDs as name does, and times as stamp does.
+func New(out io.Writer, name func(decode.ID) string, stamp func(time.Time) string) *Timeline {
+	return &Timeline{out: out, name: name, stamp: stamp, refusing: map[string]bool{}}
+}
+
+// Note adds a line of the caller's own.
+func (t *Timeline) Note(at time.Time, text string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.add(at, text)
+	t.flush(at)
+}
+
+// Observe takes a record with the events that it led to.
+func (t *Timeline) Observe(r record.Record, events []observe.Event) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, event := range events {
+		t.tellEvent(event)
+	}
+	t.tellRecord(r)
+	if r.Kind == record.End {
+		r.Time = r.Time.Add(copyWindow)
+	}
+	t.flush(r.Time)
+}
+
+func (t *Timeline) add(at time.Time, text string) {
+	t.waiting = append(t.waiting, line{at: at, text: text})
+}
+
+func (t *Timeline) flush(now time.Time) {
+	for ; len(t.waiting) > 0; t.waiting = t.waiting[1:] {
+		next := t.waiting[0]
+		if next.recipients != nil {
+			if now.Sub(next.at) < copyWindow {
+				return
+			}
+			slices.Sort(next.recipients)
+			next.text = fmt.Sprintf("%s sends %s(%s) to %s", t.name(next.event.FE), next.event.Kind, t.name(next.event.Reported), strings.Join(next.recipients, ", "))
+		}
+		_, _ = fmt.Fprintf(t.out, "%s  %s\n", t.stamp(next.at), next.text)
+	}
+}
+
+func (t *Timeline) tellRecord(r record.Record) {
+	switch r.Kind {
+	case record.FaultStart:
+		t.add(r.Time, fmt.Sprintf("FAULT %s: %s of %s", r.Fault.ID, r.Fault.Kind, r.Fault.Link))
+	case record.FaultEnd:
+		t.add(r.Time, fmt.Sprintf("fault %s is over: %s of %s", r.Fault.ID, r.Fault.Kind, r.Fault.Link))
+	case record.Refused:
+		if !t.refusing[r.Conn.Link] {
+			t.refusing[r.Conn.Link] = true
+			t.add(r.Time, "the CE of link "+r.Conn.Link+" cannot be connected to")
+		}
+	case record.Open:
+		delete(t.refusing, r.Conn.Link)
+	case record.Probed:
+		if r.Probes.Lost > 0 {
+			t.add(r.Time, fmt.Sprintf("%s lost %d probes", t.name(r.Probes.FE), r.Probes.Lost))
+		}
+	case record.Gap:
+		t.add(r.Time, fmt.Sprintf("%d records were missed: the exporters fell behind", r.Missed))
+	}
+}
+
+func (t *Timeline) tellEvent(e observe.Event) {
+	switch e.Kind {
+	case observe.Associated:
+		t.add(e.Time, fmt.Sprintf("%s is associated with %s", t.name(e.FE), t.name(e.CE)))
+	case observe.Disassociated:
+		t.add(e.Time, fmt.Sprintf("%s is no longer associated with %s: %s", t.name(e.FE), t.name(e.CE), e.Cause))
+	case observe.MasterChanged:
+		if e.CE != 0 {
+			t.add(e.Time, fmt.Sprintf("%s is the master of %s", t.name(e.CE), t.name(e.FE)))
+		}
+	case observe.PrimaryCEDown, observe.PrimaryCEChanged:
+		i := slices.IndexFunc(t.waiting, func(l line) bool {
+			return l.event.Kind == e.Kind && l.event.FE == e.FE && l.event.Reported == e.Reported
+		})
+		if i < 0 {
+			i, t.waiting = len(t.waiting), append(t.waiting, line{at: e.Time, event: e})
+		}
+		t.waiting[i].recipients = append(t.waiting[i].recipients, t.name(e.CE))
+	case observe.FailoverEnded:
+		t.tellFailover(*e.Failover, e.Time)
+	}
+}
+
+func (t *Timeline) tellFailover(f observe.Failover, at time.Time) {
+	took := time.Duration(f.Total).Round(100 * time.Microsecond)
+	if f.StuckIn != "" {
+		t.add(at, fmt.Sprintf("the failover of %s from %s was stuck in %s after %s", t.name(f.FE), t.name(f.From), f.StuckIn, took))
+	} else {
+		t.add(at, fmt.Sprintf("the failover of %s from %s to %s took %s", t.name(f.FE), t.name(f.From), t.name(f.To), took))
+	}
+}
