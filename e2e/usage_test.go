@@ -1,0 +1,78 @@
+package e2e
+
+import (
+	"net"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/fpchaos/fpchaos/internal/testenv"
+	"github.com/fpchaos/fpchaos/internal/tml"
+	"github.com/fpchaos/fpchaos/internal/tml/tmltest"
+)
+
+func TestBadInputGetsOneLineThatNamesTheCause(t *testing.T) {
+	dir := t.TempDir()
+	var config net.ListenConfig
+	closed, err := config.Listen(t.Context(), "tcp", "127.0.0.1:0")
+	testenv.Check(t, err)
+	busyUDP := tmltest.Listen(t, tml.Address{Transport: tml.SCTPInUDP, Host: "127.0.0.1"}).Address().String()
+	busyTCP := tmltest.Listen(t, tml.Address{Transport: tml.TCP, Host: "127.0.0.1"}).Address().String()
+	testenv.Check(t, closed.Close())
+	words := map[string]string{
+		"DIR": dir, "TEXT": writeFile(t, filepath.Join(dir, "result.json"), "This is no capture, and no list of routes.\n"),
+		"EMPTY": writeFile(t, filepath.Join(dir, "empty"), ""), "NOBODY": closed.Addr().String(),
+		"BUSY_UDP": busyUDP, "BUSY_TCP": busyTCP, "BUSY_HTTP": strings.TrimPrefix(busyTCP, "tcp://"),
+		"FREE": "tcp://127.0.0.1:0", "LINK": "a=tcp://127.0.0.1:0," + busyTCP, "CE": "ce1=" + busyTCP,
+	}
+	cases := map[string]string{
+		"dmeo":                                   `unknown command "dmeo" for "fpchaos" Did you mean this? demo`,
+		"demo --fast":                            "unknown flag: --fast (see fpchaos demo --help)",
+		"demo now":                               `unexpected argument "now"`,
+		"demo --transport udp":                   `unknown transport "udp": want sctp, sctp+udp or tcp`,
+		"demo --out DIR":                         "result.json exists: choose another place, or pass --overwrite",
+		"demo --out TEXT":                        "output folder: ",
+		"demo --serve --api BUSY_HTTP":           "--api: listen on 127.0.0.1:",
+		"decode":                                 "an argument is missing; usage: fpchaos decode FILE",
+		"decode missing.pcap":                    "open missing.pcap: ",
+		"decode TEXT":                            `not a pcap or pcapng file: it starts with "This"`,
+		"decode EMPTY":                           "the file is empty",
+		"decode DIR":                             "is a folder, not a file",
+		"proxy":                                  `required flag(s) "link" not set`,
+		"proxy --link a":                         `--link "a": want NAME=LISTEN,UPSTREAM`,
+		"proxy --link LINK --api 192.0.2.1:8474": "the API has no authentication, so it listens only on loopback",
+		"proxy --link LINK --api 127.0.0.1:0 --record TEXT": "exists: choose another place, or pass --overwrite",
+		"fault add melt a":                        `unknown fault "melt": want blackhole or crash`,
+		"fault list --api NOBODY":                 "is fpchaos proxy running?",
+		"fault lsit":                              `unknown command "lsit"`,
+		"fe --id 1":                               `required flag(s) "ce" not set`,
+		"fe --id 0x40000001 --ce CE":              `--id: "0x40000001" is not an FE`,
+		"fe --id 1 --ce 1=x":                      `--ce: "1" is not a CE`,
+		"fe --id 1 --ce CE --cehdi 300":           `missing unit in duration "300"`,
+		"fe --id 1 --ce CE --cehdi 0s":            "--cehdi must be at least 1ms",
+		"fe --id 1 --ce CE --ha-mode warm":        "want none, cold or hot",
+		"fe --id 1 --ce CE --port 0=127.0.0.1:0":  "data port 0: ports are numbered from 1",
+		"ce --id ce1 --listen BUSY_UDP":           "listen on " + busyUDP + ": ",
+		"ce --id ce1 --listen BUSY_TCP":           "listen on " + busyTCP + ": ",
+		"ce --id ce1 --listen FREE --routes TEXT": `result.json: line 1: unknown word "is"`,
+		"ce get fe1 FEPO.Master --admin NOBODY":   `"Master" is not in FEPO: want one of CurrentRunningVersion, `,
+		"ce list --admin NOBODY":                  "is fpchaos ce running?",
+	}
+	if !tml.HasKernelSCTP() {
+		cases["ce --id ce1 --listen 127.0.0.1:0"] = "this kernel has no SCTP: load it (modprobe sctp), or use an sctp+udp:// or tcp:// address"
+		cases["demo --transport sctp"] = "this kernel has no SCTP"
+	}
+	for command, want := range cases {
+		args := strings.Fields(command)
+		for i, arg := range args {
+			if word, ok := words[arg]; ok {
+				args[i] = word
+			}
+		}
+		p := launch(t, args...)
+		if out, said := p.exits(2), p.stderr.String(); out != "" || strings.Count(said, "\n") != 1 || !strings.Contains(said, want) {
+			t.Errorf("%s: got %q, want one line with %q", command, out+said, want)
+		}
+	}
+	contains(t, string(readFile(t, words["TEXT"])), "This is no capture")
+}

@@ -1,0 +1,104 @@
+// Package demo runs one FE and three CEs through the proxy, and makes the FE
+// fail over twice while probes go through it.
+package demo
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/fpchaos/fpchaos/exporters/result"
+	"github.com/fpchaos/fpchaos/internal/localhttp"
+	"github.com/fpchaos/fpchaos/internal/names"
+	"github.com/fpchaos/fpchaos/internal/outputs"
+	"github.com/fpchaos/fpchaos/internal/timeline"
+	"github.com/fpchaos/fpchaos/internal/tml"
+	"github.com/fpchaos/fpchaos/proxy/api"
+)
+
+// Config says how to run the demo.
+type Config struct {
+	Dir       string
+	Overwrite bool
+	Transport tml.Transport
+	CEHDI     time.Duration
+	// Story gets the timeline.
+	Story  io.Writer
+	Logger *slog.Logger
+
+	// API, if set, is served, and the network is then kept running until the
+	// context ends. Serving is first called with the result of the failovers.
+	API     *localhttp.Server
+	Serving func(result.Result)
+}
+
+// run is one demo.
+type run struct {
+	Config
+	network
+	outputs  *outputs.Outputs
+	timeline *timeline.Timeline
+	progress progress
+}
+
+// Run returns when every process that it started has exited. A run that ctx cuts
+// short still saves what it has, and fails its expectations.
+func Run(ctx context.Context, config Config) (result.Result, error) {
+	started := time.Now()
+	r := &run{Config: config, progress: progress{changed: tml.NewBell()}}
+	r.timeline = timeline.New(config.Story, names.Of, func(t time.Time) string { return fmt.Sprintf("%8.3f s", t.Sub(started).Seconds()) })
+	var err error
+	r.outputs, err = outputs.Open(outputs.Config{Dir: config.Dir, Overwrite: config.Overwrite, Logger: config.Logger}, r.timeline.Observe, r.progress.observe)
+	if err != nil {
+		return result.Result{}, err
+	}
+	_, _ = fmt.Fprintf(config.Story, "One FE in hot standby (CEHDI %s) and %d CEs, through the proxy, on %s.\n\n", config.CEHDI, ceCount, describe(config.Transport))
+	defer r.stop()
+	if err := r.start(ctx, config, r.outputs.Put); err != nil {
+		r.outputs.Discard()
+		return result.Result{}, err
+	}
+	expectations := r.perform(ctx)
+	// Before the processes stop, which is not part of the story.
+	r.outputs.Close()
+	outcome := result.New(r.outputs.Summary(), expectations...)
+	return outcome, r.outputs.Save(ctx, outcome)
+}
+
+func describe(transport tml.Transport) string {
+	switch {
+	case transport == tml.KernelSCTP:
+		return "kernel SCTP"
+	case transport == tml.SCTPInUDP && !tml.HasKernelSCTP():
+		return "sctp+udp (this kernel has no SCTP)"
+	}
+	return string(transport)
+}
+
+func (r *run) perform(ctx context.Context) []result.Expectation {
+	var serving sync.WaitGroup
+	defer serving.Wait()
+	if r.API != nil {
+		serving.Go(func() { r.API.Serve(ctx, api.Handler(r.proxy, r.outputs.Handler())) })
+	}
+	if err := r.tellStory(ctx); ctx.Err() != nil {
+		r.note("interrupted")
+	} else if err != nil {
+		r.note(err.Error())
+	}
+	summary := r.outputs.Sync()
+	expectations := expect(summary)
+	if r.API != nil && ctx.Err() == nil {
+		r.Serving(result.New(summary, expectations...))
+		r.prober.Run(ctx, r.ingress, r.outputs.Put)
+	}
+	return expectations
+}
+
+func (r *run) note(text string) {
+	r.outputs.Sync()
+	r.timeline.Note(time.Now(), text)
+}

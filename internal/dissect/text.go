@@ -1,0 +1,253 @@
+package dissect
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/decode/record"
+)
+
+const (
+	timeLayout = "15:04:05.000000"
+
+	// A line shows paths until it has lineWidth characters, and of each value
+	// at most valueWidth.
+	lineWidth, valueWidth = 90, 120
+)
+
+// Line writes a record on one line, or nothing if it is of no note.
+func Line(w io.Writer, r record.Record) error { return write(w, r, false) }
+
+// Tree writes a message with all its TLVs, and any other record as [Line] does.
+func Tree(w io.Writer, r record.Record) error { return write(w, r, true) }
+
+func write(w io.Writer, r record.Record, asTree bool) error {
+	text := describe(r)
+	if r.Kind == record.Message {
+		text = describeMessage(r, asTree)
+	}
+	if text == "" {
+		return nil
+	}
+	_, err := fmt.Fprintf(w, "%s %s\n", r.Time.UTC().Format(timeLayout), text)
+	return err
+}
+
+// plain quotes text from a file if it could steer a terminal.
+func plain(text string) string {
+	if strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) }) {
+		return strconv.Quote(text)
+	}
+	return text
+}
+
+func describe(r record.Record) string {
+	fault := plain(fmt.Sprintf("%s of %s (%s)", r.Fault.Kind, r.Fault.Link, r.Fault.ID))
+	channel := fmt.Sprintf("%s -- %s: ", r.Conn.Channel, plain(r.Conn.Link))
+	side := plain(strings.ToUpper(string(r.From)))
+	switch r.Kind {
+	case record.Open:
+		return channel + "connected from " + r.Conn.FE.String()
+	case record.Refused:
+		return channel + "refused" + fate(r)
+	case record.Close:
+		return channel + "closed by the " + side + fate(r)
+	case record.Abort:
+		return channel + "aborted by the " + side + fate(r)
+	case record.FaultStart:
+		return "== fault starts: " + fault
+	case record.FaultEnd:
+		return "== fault ends: " + fault
+	case record.Gap:
+		return fmt.Sprintf("== %d records were missed", r.Missed)
+	case record.Probed:
+		if r.Probes.Lost > 0 {
+			return fmt.Sprintf("== FE %s lost %d probes", r.Probes.FE, r.Probes.Lost)
+		}
+	}
+	return ""
+}
+
+func fate(r record.Record) string {
+	if r.DroppedBy == "" {
+		return ""
+	}
+	return " [dropped by " + plain(r.DroppedBy) + "]"
+}
+
+func describeMessage(r record.Record, asTree bool) string {
+	m, err := decode.Parse(r.Data)
+	if !hasHeader(r.Data) {
+		return fmt.Sprintf("%s %d bytes from the %s%s MALFORMED: %v", r.Conn.Channel, len(r.Data), plain(strings.ToUpper(string(r.From))), fate(r), err)
+	}
+	var text strings.Builder
+	fmt.Fprintf(&text, "%s %s > %s %s", r.Conn.Channel, m.Src, m.Dst, m.Type)
+	if m.Correlator != 0 {
+		fmt.Fprintf(&text, " #%d", m.Correlator)
+	}
+	text.WriteString(fate(r))
+	if summary := summarise(m); summary != "" && !asTree {
+		text.WriteString(" " + summary)
+	}
+	if err != nil {
+		fmt.Fprintf(&text, " MALFORMED: %v", err)
+	}
+	if asTree {
+		fmt.Fprintf(&text, "\n  %d bytes, flags %s: %s", len(r.Data), m.Flags, strings.Join(flagNames(m.Flags), ", "))
+		writeNodes(&text, place{}.nodes(m.Body), 1)
+	}
+	return text.String()
+}
+
+func flagNames(f decode.Flags) []string {
+	names := []string{
+		[...]string{"NoACK", "SuccessACK", "FailureACK", "AlwaysACK"}[f.ACK()/decode.SuccessACK],
+		fmt.Sprint("priority ", f.Priority()),
+	}
+	if f.Mode() != 0 {
+		names = append(names, [...]string{"all-or-none", "until-failure", "continue-on-failure"}[f.Mode()/decode.ExecuteAllOrNone-1])
+	}
+	if f&decode.Atomic != 0 {
+		names = append(names, phaseName(f))
+	}
+	return names
+}
+
+func phaseName(f decode.Flags) string {
+	return [...]string{"SOT", "MOT", "EOT", "ABT"}[f.Phase()/decode.MiddleOfTransaction]
+}
+
+func summarise(m decode.Message) string {
+	var parts []string
+	if m.Flags&decode.Atomic != 0 {
+		parts = append(parts, "("+phaseName(m.Flags)+")")
+	}
+	if m.Type == decode.Heartbeat && m.Flags.ACK() == decode.AlwaysACK {
+		parts = append(parts, "AlwaysACK")
+	}
+	for _, tlv := range m.Body {
+		switch tlv := tlv.(type) {
+		case decode.ASResult, decode.ASTReason:
+			parts = append(parts, fmt.Sprint(tlv))
+		case decode.Redirect:
+			parts = append(parts, summariseRedirect(tlv))
+		case decode.LFBSelect:
+		default:
+			parts = append(parts, tlv.Type().String())
+		}
+	}
+	return strings.TrimSpace(strings.Join(parts, " ") + " " + summarisePaths(m))
+}
+
+func summariseRedirect(redirect decode.Redirect) string {
+	summary := fmt.Sprintf("%d-byte packet", len(redirect.Packet()))
+	for _, metadata := range []struct {
+		id   uint32
+		name string
+	}{{lfb.PHYPortID, "PHYPortID"}, {lfb.ExceptionID, "ExceptionID"}, {lfb.RedirectIndex, "RedirectIndex"}} {
+		if n, ok := redirect.Number(metadata.id); ok {
+			summary += fmt.Sprintf(" %s=%d", metadata.name, n)
+		}
+	}
+	return summary
+}
+
+// summarisePaths shows the first paths, and counts the rest.
+func summarisePaths(m decode.Message) string {
+	var (
+		text         strings.Builder
+		op           decode.OpType
+		more, failed int
+	)
+	for leaf := range m.Leaves() {
+		if text.Len() > lineWidth {
+			more++
+			if code, _ := leaf.Result(); code != decode.ESuccess {
+				failed++
+			}
+			continue
+		}
+		if text.Len() > 0 {
+			text.WriteString("; ")
+		}
+		if leaf.Op != op {
+			op = leaf.Op
+			text.WriteString(op.String() + " ")
+		}
+		text.WriteString(summariseLeaf(leaf))
+	}
+	if more > 0 {
+		fmt.Fprintf(&text, "; %d more", more)
+	}
+	if failed > 0 {
+		fmt.Fprintf(&text, ", of which %d failed", failed)
+	}
+	return text.String()
+}
+
+func summariseLeaf(leaf decode.Leaf) string {
+	text := lfb.Ref{Class: leaf.Class, Instance: leaf.Instance, Path: leaf.Path}.String()
+	at := place{lfb.Lookup(leaf.Class), leaf.Op, leaf.Path}
+	switch selector := leaf.Selector.(type) {
+	case decode.TableRange:
+		text += fmt.Sprintf("[%d..%d]", selector.First, selector.Last)
+	case decode.KeyInfo:
+		text, at.class = text+fmt.Sprintf(" by key %d", selector.KeyID), nil
+	}
+	if leaf.Data == nil {
+		return text
+	}
+	n := at.node(leaf.Data)
+	if n.Code != nil {
+		return text + " " + n.Name + quoted(n.Cause)
+	}
+	if n.Value == "" && n.Hex != nil {
+		n.Value = "0x" + *n.Hex
+	}
+	value := []rune(cmp.Or(n.Value, leaf.Data.Type().String()))
+	if len(value) > valueWidth {
+		value = append(value[:valueWidth], '.', '.', '.')
+	}
+	return text + " = " + string(value)
+}
+
+func quoted(cause string) string {
+	if cause == "" {
+		return ""
+	}
+	return " " + strconv.Quote(cause)
+}
+
+func writeNodes(text *strings.Builder, nodes []node, depth int) {
+	for _, n := range nodes {
+		text.WriteString("\n" + strings.Repeat("  ", depth) + n.Type)
+		if n.Name != "" {
+			text.WriteString(" " + n.Name + quoted(n.Cause))
+		}
+		switch {
+		case n.Class != nil:
+			fmt.Fprintf(text, " (class %d, instance %d)", *n.Class, *n.Instance)
+		case n.IDs != nil && *n.Flags != 0:
+			fmt.Fprintf(text, " %v flags %#04x", n.IDs, *n.Flags)
+		case n.IDs != nil:
+			fmt.Fprintf(text, " %v", n.IDs)
+		case n.ID != nil:
+			fmt.Fprintf(text, " %d", *n.ID)
+		case n.First != nil:
+			fmt.Fprintf(text, " %d..%d", *n.First, *n.Last)
+		}
+		if n.Value != "" {
+			text.WriteString(" " + n.Value)
+			continue
+		} else if n.Hex != nil && *n.Hex != "" {
+			text.WriteString(" 0x" + *n.Hex)
+		}
+		writeNodes(text, n.Body, depth+1)
+	}
+}
