@@ -187,6 +187,13 @@ func (m *Machine) setMaster(a *association, master decode.ID) {
 
 func (m *Machine) tearDown(a *association, reason decode.ASTReason) {
 	_ = m.send(a.requestConn, decode.Header{Type: decode.AssociationTeardown, Dst: a.id}, reason)
+	for i, c := range a.conns {
+		// A close could overtake the Teardown, so the FE gets to close first.
+		if c != nil && c != a.requestConn && reason == decode.TeardownNormal {
+			m.closeIfUnowned(c, teardownPatience)
+			a.conns[i] = nil
+		}
+	}
 	m.end(a, "torn down: "+reason.String())
 }
 

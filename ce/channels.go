@@ -19,6 +19,8 @@ const (
 	// setupPatience is how long a channel may wait for an association from its
 	// host. Real FEs open theirs seconds apart.
 	setupPatience = time.Minute
+	// teardownPatience is how long an FE has to close after a Teardown.
+	teardownPatience = time.Second
 )
 
 // conn is one channel. Nothing in RFC 5811 says whose it is, and FEs behind a
@@ -29,8 +31,12 @@ type conn struct {
 	host        *host
 	association *association
 
-	acceptedAt, probedAt time.Time
+	probedAt time.Time
+	// closeAt is when it is closed if no FE can own it then.
+	closeAt time.Time
 }
+
+func (c *conn) isOwned() bool { return c.association != nil && !c.association.ended }
 
 // host is an address that channels come from.
 type host struct {
@@ -49,12 +55,17 @@ func (m *Machine) accept(id uint64, channel decode.Channel, from netip.Addr) {
 	if m.hosts[from] == nil {
 		m.hosts[from] = &host{address: from}
 	}
-	c := &conn{id: id, channel: channel, host: m.hosts[from], acceptedAt: m.now}
+	c := &conn{id: id, channel: channel, host: m.hosts[from]}
 	m.conns[id] = c
 	if c.host.open[channel]++; channel == decode.LP {
 		c.host.unclaimedLPs = append(c.host.unclaimedLPs, c)
 	}
-	m.sweepAt = deadline.Earliest(m.sweepAt, m.now.Add(setupPatience))
+	m.closeIfUnowned(c, setupPatience)
+}
+
+func (m *Machine) closeIfUnowned(c *conn, after time.Duration) {
+	c.closeAt = m.now.Add(after)
+	m.sweepAt = deadline.Earliest(m.sweepAt, c.closeAt)
 	m.wakeAt = deadline.Earliest(m.wakeAt, m.sweepAt)
 }
 
@@ -108,11 +119,15 @@ func (m *Machine) sweep() {
 	m.sweepAt = time.Time{}
 	for _, id := range slices.Sorted(maps.Keys(m.conns)) {
 		c := m.conns[id]
-		mayBeOwned := c.association != nil || c.channel != decode.HP && c.host.associations > 0
-		if !mayBeOwned && m.now.Sub(c.acceptedAt) >= setupPatience {
+		switch {
+		case c.isOwned():
+		case !deadline.Passed(c.closeAt, m.now):
+			// No sooner than teardownPatience, which bounds the work of sweeping.
+			m.closeIfUnowned(c, max(c.closeAt.Sub(m.now), teardownPatience))
+		case c.association == nil && c.channel != decode.HP && c.host.associations > 0:
+			m.closeIfUnowned(c, setupPatience)
+		default:
 			m.close(c)
-		} else {
-			m.sweepAt = m.now.Add(setupPatience)
 		}
 	}
 }

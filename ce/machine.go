@@ -98,7 +98,7 @@ func (m *Machine) Receive(now time.Time, id uint64, ppid uint32, data []byte) []
 // (RFC 5811 section 5).
 func (m *Machine) Lost(now time.Time, id uint64, cause string) []Action {
 	return m.step(now, func() {
-		if c := m.conns[id]; c != nil && c.association != nil {
+		if c := m.conns[id]; c != nil && c.isOwned() {
 			m.end(c.association, fmt.Sprintf("its %s channel ended: %s", c.channel, cause))
 		} else if c != nil {
 			m.close(c)

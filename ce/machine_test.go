@@ -9,6 +9,7 @@ import (
 	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/internal/testenv"
 )
 
 var reads = []string{"1HP < GET IPv4NextHop", "1HP < GET IPv4UcastLPM", "1HP < GET IPv6NextHop", "1HP < GET IPv6UcastLPM"}
@@ -21,19 +22,19 @@ func master(t *testing.T, lines ...string) *script {
 func Test7121_5_ACEReadsCEIDBeforeItActsAsMaster(t *testing.T) {
 	s := start(t, ce.Config{Routes: routes(t)}).setUp(1).expect("1HP < SetupResponse(success) to 1", "1HP < GET FEPO")
 	s.answer(fepo(otherCE, 0, 0)...).expect().hasFEs("[{0x00000001 192.0.2.1 0x40000002 false}]")
-	s.announce(1, lfb.PrimaryCEDown, otherCE).announce(1, lfb.PrimaryCEChanged, theCE).expect("notify EventNotification", "1HP < GET FEPO", "notify EventNotification")
+	s.announce(lfb.PrimaryCEDown, otherCE).announce(lfb.PrimaryCEChanged, theCE).expect("notify EventNotification", "1HP < GET FEPO", "notify EventNotification")
 	// The FE has moved on meanwhile.
 	s.answer(fepo(otherCE, 0, 0)...).expect()
-	s.announce(1, lfb.PrimaryCEChanged, theCE).forget().answer(fepo(theCE, 0, 0)...).expect(reads...)
+	s.announce(lfb.PrimaryCEChanged, theCE).forget().answer(fepo(theCE, 0, 0)...).expect(reads...)
 }
 
 func TestAnAnswerOlderThanAnEventIsNotBelieved(t *testing.T) {
-	s := start(t, ce.Config{Routes: routes(t)}).setUp(1).announce(1, lfb.PrimaryCEChanged, otherCE).forget()
+	s := start(t, ce.Config{Routes: routes(t)}).setUp(1).announce(lfb.PrimaryCEChanged, otherCE).forget()
 	s.answer(fepo(theCE, 0, 0)...).expect()
 }
 
 func TestABackupFindsThatItIsMasterWithoutBeingTold(t *testing.T) {
-	s := start(t, ce.Config{}).join(1, 1, 1).announce(1, lfb.PrimaryCEDown, otherCE).forget()
+	s := start(t, ce.Config{}).join(1, 1, 1).announce(lfb.PrimaryCEDown, otherCE).forget()
 	s.wait(50 * ms).expect("1HP < GET FEPO").answer(fepo(otherCE, 1, 1)...)
 	// Both events are lost this time.
 	for range 10 {
@@ -69,7 +70,7 @@ func TestWritesAreBatchedAndPipelined(t *testing.T) {
 		"1HP < SET IPv4UcastLPM 0 1 2", "1HP < SET IPv4UcastLPM 500 501 502", "1HP < SET IPv4UcastLPM 1000 1001 1002", "1HP < SET IPv4UcastLPM 1500 1501 1502")
 	s.answer().expect().answer().expect("1HP < SET IPv4UcastLPM 2000 2001 2002")
 	// A CE that is no longer the master stops.
-	s.announce(1, lfb.PrimaryCEChanged, otherCE).forget().answer().expect()
+	s.announce(lfb.PrimaryCEChanged, otherCE).forget().answer().expect()
 }
 
 func TestAFailedSyncIsTriedAgain(t *testing.T) {
@@ -149,6 +150,14 @@ func Test5811_5_ChannelsComeInAnyOrderAndSecondsApart(t *testing.T) {
 
 func TestChannelsThatNoFEClaimsAreClosed(t *testing.T) {
 	start(t, ce.Config{}).connect(1, decode.HP, decode.MP).wait(59*time.Second).expect().wait(time.Second).expect("close 1HP", "close 1MP")
+}
+
+func Test5810_7_5_3_AfterATeardownTheFEGetsToCloseFirst(t *testing.T) {
+	s := start(t, ce.Config{}).join(1, 0, 1).send(1, decode.Heartbeat).announce(lfb.PrimaryCEChanged, otherCE).forget()
+	actions, err := s.Teardown(s.now, 1)
+	testenv.Check(t, err)
+	s.note(actions).expect("1HP < Teardown(normal) to 1", "close 1HP").hasFEs("[]")
+	s.note(s.Lost(s.now, 11, "closed")).expect("close 1MP").wait(time.Second).expect("close 1LP")
 }
 
 func TestMessagesOutOfPlaceAreCounted(t *testing.T) {

@@ -73,7 +73,7 @@ func (m *Machine) isAddressedBy(dst decode.ID) bool {
 func (m *Machine) setUp(c *conn, setup decode.Header) {
 	fe, result := setup.Src, decode.SetupAccepted
 	switch {
-	case !fe.IsFE() || c.association != nil && c.association.id != fe:
+	case !fe.IsFE() || c.association != nil && (c.association.id != fe || c.association.ended):
 		result = decode.SetupInvalidFEID
 	case !m.isAddressedBy(setup.Dst), len(m.associations) >= MaxFEs && m.association(fe) == nil:
 		result = decode.SetupDenied

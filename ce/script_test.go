@@ -167,8 +167,8 @@ func (s *script) join(fe decode.ID, cehbPolicy, fehbPolicy uint64) *script {
 	return s.setUp(fe).answer(fepo(otherCE, cehbPolicy, fehbPolicy)...).forget()
 }
 
-func (s *script) announce(fe decode.ID, event uint32, named decode.ID) *script {
-	return s.send(fe, decode.EventNotification, fepoValue(decode.Report, uint64(named), lfb.FEPOEvents, event))
+func (s *script) announce(event uint32, named decode.ID) *script {
+	return s.send(1, decode.EventNotification, fepoValue(decode.Report, uint64(named), lfb.FEPOEvents, event))
 }
 
 func (s *script) table(class uint32, rows string) decode.TLV {

@@ -127,5 +127,5 @@ func TestAnOperatorWorksTheFEThroughItsCE(t *testing.T) {
 	d.proxy.await("from 0x40000001 to 0x40000002 took")
 	d.operate(2, "teardown", "fe1").exits(0)
 	d.proxy.await("from 0x40000002 to 0x40000001 took")
-	contains(t, d.proxy.signal(os.Interrupt).exits(0), "0x40000002  handover", "Messages:")
+	contains(t, d.proxy.signal(os.Interrupt).exits(0), "0x40000002  handover", "0x40000001  teardown")
 }

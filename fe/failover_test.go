@@ -183,8 +183,8 @@ func Test7121_3_2_HotStandbyGivesUpAtCEFTI(t *testing.T) {
 
 func Test7121_3_2_UnreachableCEsAreRetriedLessAndLessOften(t *testing.T) {
 	s := hot(t).lose(ce3).wait(50*ms, ce1, ce2).forget()
-	for _, pause := range []time.Duration{50, 100, 200, 400, 800, 1000, 1000} {
-		s.lose(ce3).wait(pause*ms-ms, ce1, ce2).expect("close ce3").wait(ms, ce1, ce2).expect("connect ce3")
+	for _, pause := range []time.Duration{50 * ms, 100 * ms, 200 * ms, 400 * ms, 800 * ms, time.Second, time.Second} {
+		s.lose(ce3).wait(pause-ms, ce1, ce2).expect("close ce3").wait(ms, ce1, ce2).expect("connect ce3")
 	}
 	s.accept(ce3).statuses("IsMaster Associated Associated")
 }

@@ -107,7 +107,7 @@ func Test6956_5_4_RedirectOut(t *testing.T) {
 	redirect, _ := s.sent[0].Body[0].(decode.Redirect)
 	port, _ := redirect.Number(lfb.PHYPortID)
 	exception, _ := redirect.Number(lfb.ExceptionID)
-	s.equal(fmt.Sprint(port, exception, redirect.Packet()), fmt.Sprint(3, 4, ipv4("192.0.2.1", "10.0.0.1", 1))).has("RedirectOut.NumPacketsSent", "1")
+	s.equal(fmt.Sprintf("%d %d %x", port, exception, redirect.Packet()), fmt.Sprintf("3 4 %x", ipv4("192.0.2.1", "10.0.0.1", 1))).has("RedirectOut.NumPacketsSent", "1")
 }
 
 func Test6956_5_4_RedirectIn(t *testing.T) {

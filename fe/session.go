@@ -74,16 +74,21 @@ func (s *session) start(workers *sync.WaitGroup, conns [3]tml.Conn, bell tml.Bel
 	for i, conn := range conns {
 		channel := decode.Channel(i)
 		s.outboxes[channel] = tml.NewOutbox(conn, channel, bell)
-		workers.Go(s.outboxes[channel].Run)
 		workers.Go(func() { s.inbox.Fill(s.ctx, conn, channel, 0) })
 	}
+	workers.Go(s.outboxes[decode.MP].Run)
+	workers.Go(s.outboxes[decode.LP].Run)
+	workers.Go(func() {
+		// HP closes first, so that no other close overtakes a Teardown.
+		s.outboxes[decode.HP].Run()
+		s.outboxes[decode.MP].Close()
+		s.outboxes[decode.LP].Close()
+	})
 }
 
 func (s *session) close() {
 	s.cancel()
 	if s.isUp() {
-		for _, outbox := range s.outboxes {
-			outbox.Close()
-		}
+		s.outboxes[decode.HP].Close()
 	}
 }

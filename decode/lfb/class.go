@@ -77,13 +77,14 @@ func (c *Class) PathName(path []uint32) string {
 	var name strings.Builder
 	t, rest := c.root(path)
 	for _, id := range rest {
-		if t != nil && t.Kind == Array {
+		switch {
+		case t.At(id) == nil:
+			fmt.Fprintf(&name, ".%d", id)
+		case t.Kind == Array:
 			fmt.Fprintf(&name, "[%d]", id)
-		} else if t != nil && t.At(id) != nil {
+		default:
 			field, _ := t.Field(id)
 			name.WriteString("." + field.Name)
-		} else {
-			fmt.Fprintf(&name, ".%d", id)
 		}
 		t = t.At(id)
 	}

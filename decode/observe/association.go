@@ -198,6 +198,10 @@ func (o *Observer) associate(p *pair, c *conn) {
 
 func (o *Observer) disassociate(p *pair, cause string, by record.Side) {
 	if !p.associated {
+		// The close of another channel may overtake a Teardown.
+		if isTeardown := cause == causeTeardown || cause == causeHeartbeatsLost; isTeardown {
+			p.explainFailover(causeConnectionLost, cause, by)
+		}
 		return
 	}
 	p.associated, p.requests = false, nil
@@ -214,7 +218,13 @@ func (o *Observer) disassociate(p *pair, cause string, by record.Side) {
 		o.setMaster(e, nil)
 	}
 	// The announcements may overtake the close: the channels have no order.
-	if r := e.recovery; r != nil && r.From == p.ce && r.Cause == causeUnknown {
+	p.explainFailover(causeUnknown, cause, by)
+}
+
+// explainFailover gives the open failover away from p a cause, in place of a
+// vaguer one.
+func (p *pair) explainFailover(vaguer, cause string, by record.Side) {
+	if r := p.fe.recovery; r != nil && r.From == p.ce && r.Cause == vaguer {
 		r.Cause = cause
 		r.feMayHaveLeft = by == record.FE && cause != causeHeartbeatsLost
 	}

@@ -43,13 +43,14 @@ func (o *Observer) observeMessage(r record.Record) {
 		o.observeHeartbeat(p, m.Header, r)
 	}
 	// What the FE sent shows what it did, even if a fault then dropped it.
-	if r.From == record.FE {
+	switch {
+	case r.From == record.FE:
 		p.lastFromFE = o.now
 		o.observeFromFE(p, m)
-	} else if r.DroppedBy == "" {
+	case r.DroppedBy == "":
 		p.lastFromCE = o.now
 		o.observeFromCE(p, c, m)
-	} else if m.Type == decode.Config {
+	case m.Type == decode.Config:
 		o.noteConfig(p, m.Header)
 	}
 }

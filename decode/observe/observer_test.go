@@ -41,6 +41,10 @@ var traces = []struct {
 		s.associate(ceA, ceB).at(100).fault("blackhole", ceA)
 		s.at(400).down(ceA, ceB).at(401).teardown(fe, ceA, decode.TeardownHeartbeatsLost).at(402).changed(ceB, ceB)
 	}, "a>b blackhole 300+0+2+0"},
+	{"a close overtakes the CE's teardown", func(s *script) {
+		s.associate(ceA, ceB).at(100).heartbeat(ce, ceA).add(record.Record{Kind: record.Close, From: ce, Conn: s.conn(ceA, decode.LP)})
+		s.teardown(ce, ceA, decode.TeardownNormal).at(101).down(ceA, ceB).changed(ceB, ceB)
+	}, "a>b teardown 1+0+0+0"},
 	{"hot standby: a backup that came back during the outage stood by", func(s *script) {
 		s.associate(ceA).at(100).fault("blackhole", ceA).at(200).associate(ceB).at(250).heartbeat(fe, ceA)
 		s.at(400).down(ceA, ceB).changed(ceB, ceB)
@@ -231,7 +235,7 @@ func TestAFloodOfIDsHitsTheLimit(t *testing.T) {
 func TestRealReassociation(t *testing.T) {
 	file, err := os.Open(testenv.Shared(t, "captures/forces2.pcap"))
 	testenv.Check(t, err)
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	reader, err := capture.NewReader(file)
 	testenv.Check(t, err)
 	observer := observe.New()

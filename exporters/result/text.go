@@ -54,17 +54,19 @@ func (r Result) writeFailovers(text *strings.Builder, name func(decode.ID) strin
 }
 
 func failoverRow(f observe.Failover, name func(decode.ID) string) string {
-	cells := []string{name(f.FE), name(f.From), "none", f.Cause, "-", "-", "-", "-", milliseconds(time.Duration(f.Total)), ""}
+	to, remark := "none", ""
 	if f.To != 0 {
-		cells[2] = name(f.To)
-	}
-	for i, span := range f.Spans() {
-		cells[4+i] = milliseconds(span.End.Sub(span.Start))
+		to = name(f.To)
 	}
 	if f.StuckIn != "" {
-		cells[9] = "  stuck in " + string(f.StuckIn)
+		remark = "  stuck in " + string(f.StuckIn)
 	}
-	return strings.Join(cells, "\t")
+	var phases string
+	for _, span := range f.Spans() {
+		phases += milliseconds(span.End.Sub(span.Start)) + "\t"
+	}
+	phases += strings.Repeat("-\t", 4-len(f.Spans()))
+	return strings.Join([]string{name(f.FE), name(f.From), to, f.Cause, phases + milliseconds(time.Duration(f.Total)), remark}, "\t")
 }
 
 func milliseconds(d time.Duration) string { return fmt.Sprintf("%.1f", d.Seconds()*1000) }

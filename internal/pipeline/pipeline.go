@@ -11,14 +11,14 @@ import (
 	"github.com/fpchaos/fpchaos/decode/record"
 )
 
+// The bounds on what waits. More is counted as missed.
 const (
-	// MaxRecords and MaxBytes bound what waits. More is counted as missed.
 	MaxRecords = 1 << 17
 	MaxBytes   = 64 << 20
-
-	// tick is how often the observer and the sinks are told the time.
-	tick = 25 * time.Millisecond
 )
+
+// tick is how often the observer and the sinks are told the time.
+const tick = 25 * time.Millisecond
 
 // Sink takes a record with the events that it led to. It also gets, many times
 // a second, a record that has only a time.

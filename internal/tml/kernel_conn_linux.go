@@ -82,7 +82,7 @@ func (c *kernelConn) Write(p Packet) error {
 func appendControl(control []byte, kind int32, size int) (all, data []byte) {
 	header := unix.Cmsghdr{Level: unix.IPPROTO_SCTP, Type: kind}
 	header.SetLen(unix.CmsgLen(size))
-	all = append(control, make([]byte, unix.CmsgSpace(size))...)
+	all = slices.Concat(control, make([]byte, unix.CmsgSpace(size)))
 	_, _ = binary.Encode(all[len(control):], binary.NativeEndian, header)
 	return all, all[len(control)+unix.CmsgLen(0):]
 }

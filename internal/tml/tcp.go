@@ -3,6 +3,7 @@ package tml
 import (
 	"bufio"
 	"context"
+	"errors"
 	"io"
 	"net"
 	"net/netip"
@@ -58,7 +59,7 @@ func (c *tcpConn) Read() (Packet, error) {
 	n, err := io.ReadFull(c.reader, data)
 	if c.pending == nil && err != nil {
 		c.pending = err
-		if err == io.ErrUnexpectedEOF { //nolint:errorlint // ReadFull returns it bare.
+		if errors.Is(err, io.ErrUnexpectedEOF) {
 			c.pending = io.EOF
 		}
 	}
