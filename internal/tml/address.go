@@ -6,6 +6,7 @@ import (
 	"math"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -42,7 +43,9 @@ func (t Transport) Check() error {
 // Address is where a CE listens, with all three channels.
 type Address struct {
 	Transport Transport
-	Host      string
+	// Host is a name or an IP address. For KernelSCTP it may be several, joined
+	// by slashes, which makes the association multi-homed.
+	Host string
 	// Port is the UDP port for SCTPInUDP, else the port of the HP channel.
 	// A listener given 0 picks free ports.
 	Port uint16
@@ -59,15 +62,22 @@ func ParseAddress(text string) (Address, error) {
 		}
 		hostPort = rest
 	}
-	host, portText, err := net.SplitHostPort(hostPort)
-	if err != nil {
+	hosts := strings.Split(strings.TrimSuffix(hostPort, "/"), "/")
+	lastHost, portText, err := net.SplitHostPort(hosts[len(hosts)-1])
+	for i, host := range hosts {
+		hosts[i] = strings.Trim(host, "[]")
+	}
+	if hosts[len(hosts)-1] = lastHost; err != nil || len(hosts) > 1 && slices.Contains(hosts, "") {
 		return Address{}, fmt.Errorf("address %q: want TRANSPORT://HOST:PORT, such as sctp+udp://127.0.0.1:9899", text)
 	}
 	port, err := strconv.ParseUint(portText, 10, 16)
 	if err != nil || port > uint64(a.highestPort()) {
 		return Address{}, fmt.Errorf("address %q: the port must be a number up to %d", text, a.highestPort())
 	}
-	a.Host, a.Port = host, uint16(port)
+	if len(hosts) > 1 && a.Transport != KernelSCTP {
+		return Address{}, fmt.Errorf("address %q: only sctp:// takes several hosts", text)
+	}
+	a.Host, a.Port = strings.Join(hosts, "/"), uint16(port)
 	return a, nil
 }
 
@@ -94,19 +104,36 @@ func (a Address) highestPort() uint16 {
 }
 
 func (a Address) String() string {
-	return string(a.Transport) + "://" + net.JoinHostPort(a.Host, strconv.Itoa(int(a.Port)))
+	hosts := strings.Split(a.Host, "/")
+	for i, host := range hosts {
+		hosts[i] = strings.TrimSuffix(net.JoinHostPort(host, ""), ":")
+	}
+	return fmt.Sprintf("%s://%s:%d", a.Transport, strings.Join(hosts, "/"), a.Port)
 }
 
-// resolve returns the host's address, IPv4 if it has one, so that both ends
-// agree on "localhost". An empty host means every IPv4 address.
-func (a Address) resolve(ctx context.Context) (netip.Addr, error) {
-	if a.Host == "" {
+// resolve returns an IP address for each host.
+func (a Address) resolve(ctx context.Context) ([]netip.Addr, error) {
+	var ips []netip.Addr
+	for host := range strings.SplitSeq(a.Host, "/") {
+		ip, err := resolveHost(ctx, host)
+		if err != nil {
+			return nil, err
+		}
+		ips = append(ips, ip)
+	}
+	return ips, nil
+}
+
+// resolveHost prefers IPv4, so that both ends agree on "localhost". An empty
+// host means every IPv4 address.
+func resolveHost(ctx context.Context, host string) (netip.Addr, error) {
+	if host == "" {
 		return netip.IPv4Unspecified(), nil
 	}
-	if ip, err := netip.ParseAddr(a.Host); err == nil {
+	if ip, err := netip.ParseAddr(host); err == nil {
 		return ip.Unmap(), nil
 	}
-	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", a.Host)
+	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
 	if err != nil {
 		return netip.Addr{}, err
 	}
@@ -129,7 +156,11 @@ func (a Address) Overlaps(ctx context.Context, peer Address) bool {
 	if a.Transport != peer.Transport || a.Port == 0 || apart > math.MaxUint16-a.highestPort() {
 		return false
 	}
-	local, _ := a.resolve(ctx)
-	remote, err := peer.resolve(ctx)
-	return err == nil && (local == remote || local.IsUnspecified() && remote.IsLoopback() || local.IsLoopback() && remote.IsUnspecified())
+	locals, _ := a.resolve(ctx)
+	remotes, _ := peer.resolve(ctx)
+	return slices.ContainsFunc(locals, func(local netip.Addr) bool {
+		return slices.ContainsFunc(remotes, func(remote netip.Addr) bool {
+			return local == remote || local.IsUnspecified() && remote.IsLoopback() || local.IsLoopback() && remote.IsUnspecified()
+		})
+	})
 }

@@ -44,12 +44,14 @@ func adoptSocket(fd int) (kernelSocket, error) {
 	return kernelSocket{file, raw}, err
 }
 
-// openSocket makes a socket and hands it to start, with address in the form
-// that the bindx and connectx options take.
-func openSocket(address netip.AddrPort, start func(fd int, packedAddress string) error) (kernelSocket, error) {
-	family := unix.AF_INET
-	if address.Addr().Is6() {
-		family = unix.AF_INET6
+// openSocket makes a socket and hands it to start, with the addresses in the
+// form that the bindx and connectx options take.
+func openSocket(ips []netip.Addr, port uint16, start func(fd int, packedAddress string) error) (kernelSocket, error) {
+	family, packed := unix.AF_INET, sctp.SCTPAddr{Port: int(port)}
+	for _, ip := range ips {
+		if packed.IPAddrs = append(packed.IPAddrs, net.IPAddr{IP: ip.AsSlice(), Zone: ip.Zone()}); ip.Is6() {
+			family = unix.AF_INET6
+		}
 	}
 	fd, err := unix.Socket(family, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_SCTP)
 	if errors.Is(err, unix.EPROTONOSUPPORT) || errors.Is(err, unix.ESOCKTNOSUPPORT) {
@@ -57,7 +59,6 @@ func openSocket(address netip.AddrPort, start func(fd int, packedAddress string)
 	} else if err != nil {
 		return kernelSocket{}, err
 	}
-	packed := sctp.SCTPAddr{IPAddrs: []net.IPAddr{{IP: address.Addr().AsSlice(), Zone: address.Addr().Zone()}}, Port: int(address.Port())}
 	if err = configure(fd); err == nil {
 		err = start(fd, string(packed.ToRawSockAddrBuf()))
 	}
@@ -81,8 +82,8 @@ func configure(fd int) error {
 	)
 }
 
-func dialKernel(ctx context.Context, remote netip.AddrPort) (Conn, error) {
-	socket, err := openSocket(remote, func(fd int, address string) error {
+func dialKernel(ctx context.Context, ips []netip.Addr, port uint16) (Conn, error) {
+	socket, err := openSocket(ips, port, func(fd int, address string) error {
 		if err := unix.SetsockoptString(fd, sctp.SOL_SCTP, sctp.SCTP_SOCKOPT_CONNECTX, address); !errors.Is(err, unix.EINPROGRESS) {
 			return err
 		}
@@ -100,7 +101,7 @@ func dialKernel(ctx context.Context, remote netip.AddrPort) (Conn, error) {
 		_ = socket.Close()
 		return nil, err
 	}
-	return &kernelConn{socket: socket, remote: remote}, nil
+	return &kernelConn{socket: socket, remote: netip.AddrPortFrom(ips[0], port)}, nil
 }
 
 func (s kernelSocket) awaitConnection() error {
@@ -120,8 +121,8 @@ func (s kernelSocket) awaitConnection() error {
 	return errors.Join(err, outcome)
 }
 
-func listenKernel(local netip.AddrPort) (acceptor, error) {
-	return openSocket(local, func(fd int, address string) error {
+func listenKernel(ips []netip.Addr, port uint16) (acceptor, error) {
+	return openSocket(ips, port, func(fd int, address string) error {
 		if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1); err != nil {
 			return err
 		}

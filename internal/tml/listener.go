@@ -47,11 +47,11 @@ type acceptor interface {
 // Listen starts listening.
 func Listen(ctx context.Context, address Address) (*Listener, error) {
 	l := &Listener{address: address, accepted: make(chan accepted), closed: make(chan struct{})}
-	ip, err := address.resolve(ctx)
+	ips, err := address.resolve(ctx)
 	if err == nil && address.Transport == SCTPInUDP {
-		err = l.listenUDP(ip)
+		err = l.listenUDP(ips[0])
 	} else if err == nil {
-		err = l.listenOnThreePorts(ip)
+		err = l.listenOnThreePorts(ips)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("listen on %s: %w", address, cause(err))
@@ -59,29 +59,29 @@ func Listen(ctx context.Context, address Address) (*Listener, error) {
 	return l, nil
 }
 
-func (l *Listener) listenOnThreePorts(ip netip.Addr) (err error) {
+func (l *Listener) listenOnThreePorts(ips []netip.Addr) (err error) {
 	if l.address.Port != 0 {
-		return l.listenFrom(ip, l.address.Port)
+		return l.listenFrom(ips, l.address.Port)
 	}
 	for range portAttempts {
-		if err = l.listenFrom(ip, uint16(lowestFreePort+rand.IntN(freePorts))); err == nil {
+		if err = l.listenFrom(ips, uint16(lowestFreePort+rand.IntN(freePorts))); err == nil {
 			break
 		}
 	}
 	return err
 }
 
-func (l *Listener) listenFrom(ip netip.Addr, firstPort uint16) error {
+func (l *Listener) listenFrom(ips []netip.Addr, firstPort uint16) error {
 	var acceptors []acceptor
 	for channel := decode.HP; channel <= decode.LP; channel++ {
-		local := netip.AddrPortFrom(ip, firstPort+uint16(channel))
-		a, err := listenChannel(l.address.Transport, local, channel)
+		port := firstPort + uint16(channel)
+		a, err := listenChannel(l.address.Transport, ips, port, channel)
 		if err != nil {
 			for _, opened := range acceptors {
 				_ = opened.Close()
 			}
 			if channel != decode.HP {
-				err = fmt.Errorf("port %d, for the %s channel: %s", local.Port(), channel, cause(err).Error())
+				err = fmt.Errorf("port %d, for the %s channel: %s", port, channel, cause(err).Error())
 			}
 			return err
 		}
@@ -95,11 +95,11 @@ func (l *Listener) listenFrom(ip netip.Addr, firstPort uint16) error {
 	return nil
 }
 
-func listenChannel(transport Transport, local netip.AddrPort, channel decode.Channel) (acceptor, error) {
+func listenChannel(transport Transport, ips []netip.Addr, port uint16, channel decode.Channel) (acceptor, error) {
 	if transport == TCP {
-		return listenTCP(local, channel)
+		return listenTCP(netip.AddrPortFrom(ips[0], port), channel)
 	}
-	return listenKernel(local)
+	return listenKernel(ips, port)
 }
 
 func (l *Listener) acceptAll(a acceptor, channel decode.Channel) {

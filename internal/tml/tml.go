@@ -65,18 +65,18 @@ func Dial(ctx context.Context, address Address, channel decode.Channel) (Conn, e
 }
 
 func dial(ctx context.Context, address Address, channel decode.Channel) (Conn, error) {
-	ip, err := address.resolve(ctx)
+	ips, err := address.resolve(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if address.Transport == SCTPInUDP {
-		return dialUDP(ctx, netip.AddrPortFrom(ip, address.Port), channel)
+		return dialUDP(ctx, netip.AddrPortFrom(ips[0], address.Port), channel)
 	}
-	remote := netip.AddrPortFrom(ip, address.Port+uint16(channel))
+	port := address.Port + uint16(channel)
 	if address.Transport == TCP {
-		return dialTCP(ctx, remote, channel)
+		return dialTCP(ctx, netip.AddrPortFrom(ips[0], port), channel)
 	}
-	return dialKernel(ctx, remote)
+	return dialKernel(ctx, ips, port)
 }
 
 // cause strips the layers that repeat the operation and the address.

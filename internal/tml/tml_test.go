@@ -5,6 +5,9 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
+	"net/netip"
+	"runtime/pprof"
 	"strings"
 	"sync"
 	"testing"
@@ -73,6 +76,36 @@ func TestMessagesOfEverySizeKeepTheirOrderAndBounds(t *testing.T) {
 			sizes = append(sizes, 24+4*i)
 		}
 		exchange(t, fe, ce, decode.HP.PPID(), sizes...)
+	})
+}
+
+func TestIPv6(t *testing.T) {
+	tmltest.EachTransport(t, func(t *testing.T, address tml.Address) {
+		if probe, err := net.ListenUDP("udp6", &net.UDPAddr{IP: net.IPv6loopback}); err != nil || probe.Close() != nil {
+			testenv.Missing(t, "needs IPv6 on loopback")
+		}
+		address.Host = "::1"
+		fe, ce := connect(t, address)
+		exchange(t, fe, ce, decode.HP.PPID(), 24, 5000)
+		exchange(t, ce, fe, decode.HP.PPID(), 24, 5000)
+		if ce.Remote().Addr() != netip.IPv6Loopback() {
+			t.Errorf("the FE appears at %s", ce.Remote())
+		}
+	})
+}
+
+func TestAnIdleChannelHoldsNoThread(t *testing.T) {
+	tmltest.EachTransport(t, func(t *testing.T, address tml.Address) {
+		const channels = 200
+		listener, before := tmltest.Listen(t, address), pprof.Lookup("threadcreate").Count()
+		for range channels {
+			fe, ce := tmltest.Dial(t, listener.Address(), decode.HP), tmltest.Accept(t, listener, decode.HP)
+			go func() { _, _ = fe.Read() }()
+			exchange(t, fe, ce, decode.HP.PPID(), 24)
+		}
+		if added := pprof.Lookup("threadcreate").Count() - before; added > channels/2 {
+			t.Errorf("%d blocked reads took %d threads", channels, added)
+		}
 	})
 }
 
@@ -193,6 +226,9 @@ func TestAddresses(t *testing.T) {
 		"127.0.0.1:6704":        "sctp://127.0.0.1:6704",
 		"SCTP+UDP://[::1]:9899": "sctp+udp://[::1]:9899",
 		"tcp://localhost:0":     "tcp://localhost:0",
+		"10.0.0.1/[::1]/b:6704": "sctp://10.0.0.1/[::1]/b:6704",
+		"tcp://a:1/":            "tcp://a:1",
+		"tcp://a/b:1":           `address "tcp://a/b:1": only sctp:// takes several hosts`,
 		"udp://a:1":             `address "udp://a:1": unknown transport "udp": want sctp, sctp+udp or tcp`,
 		"tcp://a":               `address "tcp://a": want TRANSPORT://HOST:PORT, such as sctp+udp://127.0.0.1:9899`,
 		"tcp://a:65534":         `address "tcp://a:65534": the port must be a number up to 65533`,

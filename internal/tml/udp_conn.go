@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"io"
+	"math/bits"
 	"net"
 	"net/netip"
 	"sync"
+	"time"
 
 	"github.com/pion/logging"
 	"github.com/pion/sctp"
@@ -194,14 +196,21 @@ func (c *udpConn) Write(p Packet) error {
 		err = c.adopt(stream)
 	}
 	if err == nil {
-		reliability := sctp.ReliabilityTypeReliable
-		if p.Lifetime > 0 {
-			reliability = sctp.ReliabilityTypeTimed
-		}
-		stream.SetReliabilityParams(false, reliability, uint32(p.Lifetime.Milliseconds()))
+		reliability, retransmissions := reliabilityFor(p.Lifetime)
+		stream.SetReliabilityParams(false, reliability, retransmissions)
 		_, err = stream.WriteSCTP(p.Data, sctp.PayloadProtocolIdentifier(p.PPID))
 	}
 	return err
+}
+
+// reliabilityFor allows as many retransmissions, at a doubling timeout, as fit
+// the lifetime. pion/sctp's own timed mode never gives up, since it restarts a
+// message's age with each retransmission.
+func reliabilityFor(lifetime time.Duration) (reliability byte, retransmissions uint32) {
+	if lifetime == 0 {
+		return sctp.ReliabilityTypeReliable, 0
+	}
+	return sctp.ReliabilityTypeRexmit, uint32(bits.Len64(uint64(lifetime.Milliseconds()/minRTO+1)) - 1)
 }
 
 func (c *udpConn) Close() {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"net"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -73,7 +72,7 @@ func (p *udpPath) deliver(packet []byte) {
 	if onlyHeartbeatAcks {
 		return
 	}
-	packet = slices.Clone(packet)
+	packet = sctpwire.EditInit(packet, initForPion)
 	sctpwire.SetPorts(packet, pionPort, pionPort)
 	select {
 	case p.inbox <- packet:
@@ -169,7 +168,7 @@ func (p *udpPath) Write(b []byte) (int, error) {
 			return len(b), nil
 		}
 	}
-	packet := slices.Clone(b)
+	packet := sctpwire.EditInit(b, initForPeer)
 	sctpwire.SetPorts(packet, p.localPort, p.remotePort)
 	p.transmit(packet)
 	return len(b), nil

@@ -2,15 +2,16 @@ package tml_test
 
 import (
 	"bytes"
+	"encoding/hex"
 	"errors"
 	"io"
 	"net"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -32,15 +33,18 @@ type tap struct {
 	datagrams [][]byte
 }
 
-// newTap starts a tap that corrupts the datagrams whose number damage picks.
-func newTap(t *testing.T, listener *tml.Listener, damage func(n int) bool) *tap {
+// damager picks the datagrams to corrupt, which loses them. n counts from 1.
+type damager func(n int, datagram []byte) bool
+
+// newTap starts a tap in front of a UDP port on loopback.
+func newTap(t *testing.T, port uint16, damage damager) *tap {
 	t.Helper()
 	socket, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	testenv.Check(t, err)
 	t.Cleanup(func() { _ = socket.Close() })
 	tp := &tap{socket: socket, address: loopbackUDP}
 	tp.address.Port = netip.MustParseAddrPort(socket.LocalAddr().String()).Port()
-	server := netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), listener.Address().Port)
+	server := netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), port)
 	go func() {
 		var client netip.AddrPort
 		for count, buffer := 1, make([]byte, 1<<16); ; count++ {
@@ -52,7 +56,7 @@ func newTap(t *testing.T, listener *tml.Listener, damage func(n int) bool) *tap 
 			if from != server {
 				client, to = from, server
 			}
-			if damage(count) {
+			if damage(count, buffer[:n]) {
 				buffer[n-1]++
 			}
 			tp.mu.Lock()
@@ -64,7 +68,41 @@ func newTap(t *testing.T, listener *tml.Listener, damage func(n int) bool) *tap 
 	return tp
 }
 
-func intact(int) bool { return false }
+func intact(int, []byte) bool { return false }
+
+func everyTwentieth(n int, _ []byte) bool { return n%20 == 0 }
+
+// doomed is a message that a tap with losesDoomed never lets through.
+var doomed = []byte("this message is doomed")
+
+func losesDoomed(_ int, datagram []byte) bool { return bytes.Contains(datagram, doomed) }
+
+// giveUp checks that a message past its lifetime does not hold up the next.
+func giveUp(t *testing.T, from, to tml.Conn) {
+	t.Helper()
+	next, done := tmltest.Message(t, 1, 24), make(chan struct{})
+	defer close(done)
+	testenv.Check(t, from.Write(tml.Packet{Data: doomed, Lifetime: time.Second}))
+	// Again and again, like heartbeats: one that shares a datagram with the doomed
+	// message is lost with it.
+	go func() {
+		for ticker := time.Tick(100 * time.Millisecond); ; _ = from.Write(tml.Packet{Data: next, Lifetime: time.Second}) {
+			select {
+			case <-done:
+				return
+			case <-ticker:
+			}
+		}
+	}()
+	if got, err := tmltest.Read(t, to); !bytes.Equal(got.Data, next) {
+		t.Errorf("got %q, %v", got.Data, err)
+	}
+}
+
+func Test5811_4_2_1_AMessageIsGivenUpAfterItsLifetime(t *testing.T) {
+	listener := tmltest.Listen(t, loopbackUDP)
+	giveUp(t, tmltest.Dial(t, newTap(t, listener.Address().Port, losesDoomed).address, decode.LP), tmltest.Accept(t, listener, decode.LP))
+}
 
 // pcap returns the datagrams as a capture on the registered UDP port.
 func (tp *tap) pcap(t *testing.T) []byte {
@@ -88,7 +126,7 @@ func (tp *tap) pcap(t *testing.T) []byte {
 func TestTsharkRecognisesSCTPInUDP(t *testing.T) {
 	testenv.Program(t, "tshark")
 	listener := tmltest.Listen(t, loopbackUDP)
-	tp := newTap(t, listener, intact)
+	tp := newTap(t, listener.Address().Port, intact)
 	fe := tmltest.Dial(t, tp.address, decode.LP)
 	exchange(t, fe, tmltest.Accept(t, listener, decode.LP), decode.LP.PPID(), 24)
 	fe.Close()
@@ -113,12 +151,12 @@ func TestTsharkRecognisesSCTPInUDP(t *testing.T) {
 
 func TestSCTPInUDPRepairsCorruptPackets(t *testing.T) {
 	listener := tmltest.Listen(t, loopbackUDP)
-	fe := tmltest.Dial(t, newTap(t, listener, func(n int) bool { return n%20 == 0 }).address, decode.HP)
+	fe := tmltest.Dial(t, newTap(t, listener.Address().Port, everyTwentieth).address, decode.HP)
 	exchange(t, fe, tmltest.Accept(t, listener, decode.HP), decode.HP.PPID(), slices.Repeat([]int{3000}, 30)...)
 }
 
 func TestSCTPInUDPNoticesAPeerProcessThatIsGone(t *testing.T) {
-	tp := newTap(t, tmltest.Listen(t, loopbackUDP), intact)
+	tp := newTap(t, tmltest.Listen(t, loopbackUDP).Address().Port, intact)
 	fe := tmltest.Dial(t, tp.address, decode.HP)
 	testenv.Check(t, tp.socket.Close())
 	testenv.Check(t, fe.Write(tml.Packet{Data: tmltest.Message(t, 1, 24)}))
@@ -127,19 +165,18 @@ func TestSCTPInUDPNoticesAPeerProcessThatIsGone(t *testing.T) {
 	}
 }
 
-// The kernel is a peer that shares no code with ours.
-func TestSCTPInUDPTalksToTheKernel(t *testing.T) {
-	tmltest.NeedKernelSCTP(t)
-	if port, _ := os.ReadFile("/proc/sys/net/sctp/udp_port"); strings.TrimSpace(string(port)) != "9899" {
-		testenv.Missing(t, "needs the sysctl net.sctp.udp_port=9899")
-	}
-	listener := tmltest.Listen(t, tml.Address{Transport: tml.KernelSCTP, Host: "127.0.0.1", Port: 6704})
-	fe := tmltest.Dial(t, tml.Address{Transport: tml.SCTPInUDP, Host: "127.0.0.1", Port: 9899}, decode.MP)
-	ce := tmltest.Accept(t, listener, decode.MP)
-	exchange(t, fe, ce, decode.MP.PPID(), 24, 5000, decode.MaxMessageSize)
-	exchange(t, ce, fe, decode.MP.PPID(), 24, 5000, decode.MaxMessageSize)
-	fe.Close()
-	if _, err := tmltest.Read(t, ce); !errors.Is(err, io.EOF) {
-		t.Errorf("the kernel saw %v, want an orderly close", err)
+func TestSCTPInUDPAnswersTheINITOfAKernel(t *testing.T) {
+	// It has the parameter Supported Address Types, as Linux 6.1 sends it.
+	init, err := hex.DecodeString("cf741a310000000036f60e86010000247ab421a10001a00000400040c21c018e000c00060005000080000004c0000004")
+	testenv.Check(t, err)
+	socket, err := net.DialUDP("udp4", nil, &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: int(tmltest.Listen(t, loopbackUDP).Address().Port)})
+	testenv.Check(t, err)
+	defer func() { _ = socket.Close() }()
+	_, err = socket.Write(init)
+	testenv.Check(t, errors.Join(err, socket.SetReadDeadline(time.Now().Add(testenv.Patience))))
+	const chunkType, initAck = 12, 2
+	reply := make([]byte, 1500)
+	if _, err := socket.Read(reply); err != nil || reply[chunkType] != initAck {
+		t.Errorf("got chunk type %d, %v", reply[chunkType], err)
 	}
 }

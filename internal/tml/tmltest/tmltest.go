@@ -24,6 +24,16 @@ func NeedKernelSCTP(t *testing.T) {
 	t.Skip("this kernel has no SCTP; .ci/kernel-sctp runs the test in one that has")
 }
 
+// NeedGuestKernel skips a test that changes the kernel's settings, unless it runs
+// in the guest kernel of CI.
+func NeedGuestKernel(t *testing.T) {
+	t.Helper()
+	if os.Getenv("FPCHAOS_TEST_KERNEL_SCTP") == "" {
+		t.Skip("it changes the kernel's SCTP settings; .ci/kernel-sctp runs it in a guest kernel")
+	}
+	NeedKernelSCTP(t)
+}
+
 // EachTransport runs test once for each transport, with a loopback address on
 // which to listen.
 func EachTransport(t *testing.T, test func(t *testing.T, address tml.Address)) {
