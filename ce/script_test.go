@@ -36,8 +36,8 @@ func routes(t testing.TB, lines ...string) *ce.Routes {
 type script struct {
 	testing.TB
 	*ce.Machine
-	now        time.Time
-	transcript []string
+	now             time.Time
+	transcript, log []string
 	// requests are the Configs and Queries that have not been answered.
 	requests []decode.Message
 }
@@ -58,6 +58,8 @@ func (s *script) note(actions []ce.Action) *script {
 		switch a.Kind {
 		case ce.Close:
 			s.transcript = append(s.transcript, "close "+conn)
+		case ce.Log:
+			s.log = append(s.log, a.Text)
 		case ce.Notify:
 			s.transcript = append(s.transcript, "notify "+a.Message.Type.String())
 		case ce.Send:

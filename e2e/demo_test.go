@@ -15,31 +15,17 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/fpchaos/fpchaos/decode"
-	"github.com/fpchaos/fpchaos/decode/capture"
 	"github.com/fpchaos/fpchaos/decode/observe"
-	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/exporters/trace"
 	"github.com/fpchaos/fpchaos/internal/testenv"
+	"github.com/fpchaos/fpchaos/internal/testenv/captures"
 	"github.com/fpchaos/fpchaos/internal/tml"
 	"github.com/fpchaos/fpchaos/internal/tml/tmltest"
 )
 
 // cehdi is long enough that a busy test host does not cause a failover.
 const cehdi = 1500 * time.Millisecond
-
-func readRecords(t *testing.T, file []byte) (records []record.Record) {
-	t.Helper()
-	reader, err := capture.NewReader(bytes.NewReader(file))
-	testenv.Check(t, err)
-	for r, ok := reader.Next(); ok; r, ok = reader.Next() {
-		records = append(records, r)
-	}
-	if warnings := reader.Warnings(); warnings != nil {
-		t.Errorf("reading the recording: %q", warnings)
-	}
-	return records
-}
 
 func TestDemo(t *testing.T) {
 	tmltest.EachTransport(t, func(t *testing.T, address tml.Address) {
@@ -88,7 +74,7 @@ func checkAgainstRecording(t *testing.T, dir string, outcome result.Result) {
 	t.Helper()
 	observer, cut := observe.New(), outcome.Failovers[1]
 	var lastWord, firstReaction time.Time
-	for _, r := range readRecords(t, readFile(t, dir, "recording.pcapng")) {
+	for _, r := range captures.Read(t, filepath.Join(dir, "recording.pcapng")) {
 		observer.Observe(r)
 		switch h, _ := decode.ParseHeader(r.Data); {
 		case h.Src == cut.From && r.DroppedBy == "":
@@ -114,7 +100,7 @@ func checkAgainstRecording(t *testing.T, dir string, outcome result.Result) {
 	}
 }
 
-var tcpdumpComplaint = regexp.MustCompile(`(?i).*(\[\|\w+\]|invalid\)|illegal|error:|too short|truncated|bad |unknown).*`)
+var tcpdumpComplaint = regexp.MustCompile(`(?i).*(\[\|\w+\]|invalid\)|illegal|error:|too short|truncated|\bbad |unknown).*`)
 
 // tcpdumpReads returns how many messages tcpdump shows, and fails the test if it
 // finds fault with any.

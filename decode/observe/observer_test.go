@@ -2,17 +2,16 @@ package observe_test
 
 import (
 	"encoding/json"
-	"os"
 	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/fpchaos/fpchaos/decode"
-	"github.com/fpchaos/fpchaos/decode/capture"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/testenv"
+	"github.com/fpchaos/fpchaos/internal/testenv/captures"
 )
 
 const (
@@ -233,13 +232,8 @@ func TestAFloodOfIDsHitsTheLimit(t *testing.T) {
 // In forces2.pcap the CE tears down at 09:06:12.613268. The FE sends its INIT
 // at 14.310789, is accepted at 14.312276 and associated at 17.332703.
 func TestRealReassociation(t *testing.T) {
-	file, err := os.Open(testenv.Shared(t, "captures/forces2.pcap"))
-	testenv.Check(t, err)
-	defer func() { _ = file.Close() }()
-	reader, err := capture.NewReader(file)
-	testenv.Check(t, err)
 	observer := observe.New()
-	for r, ok := reader.Next(); ok; r, ok = reader.Next() {
+	for _, r := range captures.Read(t, testenv.Shared(t, "captures/forces2.pcap")) {
 		observer.Observe(r)
 	}
 	if got, want := describe(observer.Summary().Failovers), "3>3 teardown 1697+1+3020+0"; got != want {
