@@ -11,17 +11,22 @@ import (
 // routes that are wanted. Rows have no keys, so it keeps to the FE's indices:
 // routes that another CE wrote are recognised wherever it put them.
 type diff struct {
-	want                  *familyRoutes
-	prefixClass, hopClass uint32
-	hops, prefixes        heldTable
+	want           *familyRoutes
+	hops, prefixes heldTable
 }
 
 // heldTable is what an FE holds of one table.
 type heldTable struct {
+	class uint32
 	// rows has an entry for each wanted row.
 	rows []heldRow
 	// taken is the indices of all its rows, and stale those that are not wanted.
 	taken, stale []uint32
+
+	// compared counts the rows that next has passed, and free is the lowest index
+	// that place may give out.
+	compared int
+	free     uint32
 }
 
 type heldRow struct {
@@ -41,15 +46,16 @@ const deletion = -1
 func newDiff(routes *Routes, family int) *diff {
 	want := &routes.families[family]
 	return &diff{
-		want: want, prefixClass: lfb.IPv4UcastLPM + uint32(family), hopClass: lfb.IPv4NextHop + uint32(family),
-		hops: heldTable{rows: make([]heldRow, len(want.hops))}, prefixes: heldTable{rows: make([]heldRow, len(want.prefixes))},
+		want:     want,
+		hops:     heldTable{class: lfb.IPv4NextHop + uint32(family), rows: make([]heldRow, len(want.hops))},
+		prefixes: heldTable{class: lfb.IPv4UcastLPM + uint32(family), rows: make([]heldRow, len(want.prefixes))},
 	}
 }
 
 // hold notes rows that the FE has.
 func (d *diff) hold(class uint32, rows lfb.Value) {
 	for _, row := range rows.Items {
-		if class == d.hopClass {
+		if class == d.hops.class {
 			position, wanted := d.want.hopAt[lfb.NextHopRowOf(row.Value)]
 			d.hops.hold(heldRow{true, row.ID, 0}, position, wanted)
 		} else {
@@ -69,45 +75,41 @@ func (t *heldTable) hold(row heldRow, position int, wanted bool) {
 	}
 }
 
-// place gives the lowest free indices to the wanted rows that the FE lacks.
-func (t *heldTable) place() {
-	slices.Sort(t.taken)
-	var free uint32
-	for i := range t.rows {
-		if t.rows[i].exists {
-			continue
-		}
-		for ; len(t.taken) > 0 && t.taken[0] <= free; t.taken = t.taken[1:] {
-			free = t.taken[0] + 1
-		}
-		t.rows[i].index = free
-		free++
+// place gives the lowest free index to a wanted row that the FE lacks.
+func (t *heldTable) place(position int) {
+	if t.free == 0 {
+		slices.Sort(t.taken)
 	}
+	for ; len(t.taken) > 0 && t.taken[0] <= t.free; t.taken = t.taken[1:] {
+		t.free = t.taken[0] + 1
+	}
+	t.rows[position].index = t.free
+	t.free++
 }
 
-// writes returns the difference in an order that never leaves a wanted prefix
-// without a next hop: make, then break.
-func (d *diff) writes() []write {
-	d.hops.place()
-	d.prefixes.place()
-	var writes []write
-	for position, row := range d.hops.rows {
-		if !row.exists {
-			writes = append(writes, write{d, d.hopClass, row.index, position})
+// next returns the difference a write at a time, so that no table is large enough
+// to hold up a heartbeat. The order never leaves a wanted prefix without a next
+// hop: make, then break.
+func (d *diff) next() (write, bool) {
+	for _, t := range []*heldTable{&d.hops, &d.prefixes} {
+		for t.compared < len(t.rows) {
+			position, row := t.compared, &t.rows[t.compared]
+			if t.compared++; !row.exists {
+				t.place(position)
+			}
+			if !row.exists || t == &d.prefixes && row.hopSelector != d.hopSelector(position) {
+				return write{d, t.class, row.index, position}, true
+			}
 		}
 	}
-	for position, row := range d.prefixes.rows {
-		if !row.exists || row.hopSelector != d.hopSelector(position) {
-			writes = append(writes, write{d, d.prefixClass, row.index, position})
+	for _, t := range []*heldTable{&d.prefixes, &d.hops} {
+		if len(t.stale) > 0 {
+			index := t.stale[0]
+			t.stale = t.stale[1:]
+			return write{d, t.class, index, deletion}, true
 		}
 	}
-	for _, index := range d.prefixes.stale {
-		writes = append(writes, write{d, d.prefixClass, index, deletion})
-	}
-	for _, index := range d.hops.stale {
-		writes = append(writes, write{d, d.hopClass, index, deletion})
-	}
-	return writes
+	return write{}, false
 }
 
 func (d *diff) hopSelector(position int) uint32 {
@@ -126,7 +128,7 @@ func (w write) path() decode.PathData {
 	switch d := w.diff; {
 	case w.position == deletion:
 		return decode.Path(nil, routeTable, w.index)
-	case w.class == d.hopClass:
+	case w.class == d.hops.class:
 		row = d.want.hops[w.position].Value()
 	default:
 		row = lfb.PrefixRow{Prefix: d.want.prefixes[w.position].prefix, HopSelector: d.hopSelector(w.position)}.Value()

@@ -42,7 +42,7 @@ func (m *Machine) dispatch(c *conn, message decode.Message) error {
 		return fmt.Errorf("its destination is %s", message.Dst)
 	case a == nil:
 		return notAssociated(message.Src)
-	case c.association == nil && c.channel != decode.HP:
+	case c.association == nil && c.channel != decode.HP && c.channel != a.requestConn.channel:
 		m.claim(a, c)
 	case c.association != a:
 		return fmt.Errorf("%s did not set up on this channel", message.Src)

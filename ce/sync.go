@@ -32,7 +32,8 @@ type resync struct {
 	reading  int
 	rowsRead int
 
-	writes            []write
+	// upcoming is the next write, if there is one.
+	upcoming          *write
 	inFlight, written int
 }
 
@@ -47,8 +48,8 @@ func (m *Machine) startSync(a *association) {
 	for family := range m.routes.families {
 		d := newDiff(m.routes, family)
 		s.diffs = append(s.diffs, d)
-		m.readTable(a, s, d, d.hopClass)
-		m.readTable(a, s, d, d.prefixClass)
+		m.readTable(a, s, d, d.hops.class)
+		m.readTable(a, s, d, d.prefixes.class)
 	}
 }
 
@@ -109,9 +110,7 @@ func rowsOf(array *lfb.Type, leaf decode.Leaf) (lfb.Value, error) {
 }
 
 func (m *Machine) startWriting(a *association, s *resync) {
-	for _, d := range s.diffs {
-		s.writes = append(s.writes, d.writes()...)
-	}
+	s.advance()
 	m.subscribe(a)
 	m.write(a, s)
 }
@@ -132,7 +131,7 @@ func (m *Machine) subscribe(a *association) {
 
 // write keeps the window full.
 func (m *Machine) write(a *association, s *resync) {
-	for s.inFlight < window && len(s.writes) > 0 && a.sync == s {
+	for s.inFlight < window && s.upcoming != nil && a.sync == s {
 		s.inFlight++
 		m.ask(a, decode.Config, s.nextBatch(), func(response decode.Message, last bool, err error) {
 			if a.sync != s {
@@ -154,16 +153,23 @@ func (m *Machine) write(a *association, s *resync) {
 	}
 }
 
-func (s *resync) nextBatch() []decode.TLV {
-	first := s.writes[0]
-	var paths []decode.TLV
-	for _, w := range s.writes {
-		if w.class != first.class || w.op() != first.op() || len(paths) == batchRows {
-			break
+func (s *resync) advance() {
+	for s.upcoming = nil; len(s.diffs) > 0; s.diffs = s.diffs[1:] {
+		if w, ok := s.diffs[0].next(); ok {
+			s.upcoming = &w
+			return
 		}
-		paths = append(paths, w.path())
 	}
-	s.writes, s.written = s.writes[len(paths):], s.written+len(paths)
+}
+
+func (s *resync) nextBatch() []decode.TLV {
+	first := *s.upcoming
+	var paths []decode.TLV
+	for w := s.upcoming; w != nil && w.class == first.class && w.op() == first.op() && len(paths) < batchRows; w = s.upcoming {
+		paths = append(paths, w.path())
+		s.advance()
+	}
+	s.written += len(paths)
 	return []decode.TLV{decode.Select(first.class, instance, first.op(), paths...)}
 }
 

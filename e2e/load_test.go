@@ -1,8 +1,11 @@
 package e2e
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"log/slog"
+	"net/netip"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -14,6 +17,7 @@ import (
 	"github.com/fpchaos/fpchaos/fe"
 	"github.com/fpchaos/fpchaos/inject"
 	"github.com/fpchaos/fpchaos/internal/names"
+	"github.com/fpchaos/fpchaos/internal/probe"
 	"github.com/fpchaos/fpchaos/internal/testenv"
 	"github.com/fpchaos/fpchaos/internal/tml"
 	"github.com/fpchaos/fpchaos/internal/tml/tmltest"
@@ -105,4 +109,35 @@ func TestManyFEsBehindOneProxyAddress(t *testing.T) {
 			t.Errorf("the observer found %d failovers", len(failovers))
 		}
 	})
+}
+
+// stuckLog blocks whoever logs a loss, until the test ends.
+type stuckLog struct {
+	t     *testing.T
+	stuck chan struct{}
+}
+
+func (l stuckLog) Write(line []byte) (int, error) {
+	if bytes.Contains(line, []byte("lost")) && l.t.Context().Err() == nil {
+		close(l.stuck)
+		<-l.t.Context().Done()
+	}
+	return len(line), nil
+}
+
+func TestForwardingGoesOnWhileControlIsStuck(t *testing.T) {
+	prober, err := probe.New(1, []probe.Target{{Address: netip.MustParseAddr("10.0.0.1"), Port: 2}})
+	testenv.Check(t, err)
+	defer prober.Close()
+	log := stuckLog{t, make(chan struct{})}
+	n := startNetwork(t, loopbackTCP, ce.Config{Routes: manyRoutes(t, 1)}, "")
+	element := n.addFE(fe.Config{
+		ID: 1, Logger: slog.New(slog.NewTextHandler(log, nil)),
+		Ports: []fe.Port{{ID: 1, Listen: "127.0.0.1:0"}, {ID: 2, Listen: "127.0.0.1:0", Peer: prober.Peer(2)}},
+	})
+	n.awaitSynced(1, 1)
+	testenv.Check(t, n.ces[0].Teardown(1))
+	testenv.Receive(t, "the FE's control loop to be stuck", log.stuck)
+	ingress, _ := element.PortAddress(1)
+	testenv.Check(t, prober.Await(tmltest.Context(t), ingress))
 }

@@ -2,9 +2,11 @@ package fe_test
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"net"
 	"net/netip"
+	"sync"
 	"testing"
 
 	"github.com/gopacket/gopacket"
@@ -144,4 +146,24 @@ func FuzzForward(f *testing.F) {
 			t.Errorf("%x was forwarded, and is not valid", first.Packet)
 		}
 	})
+}
+
+func TestPacketsNeverSeeHalfAConfig(t *testing.T) {
+	s := cold(t, 1).route("10.0.0.0/8", 2)
+	var forwarding sync.WaitGroup
+	defer forwarding.Wait()
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	forwarding.Go(func() {
+		for ctx.Err() == nil {
+			if got := fate(s.Forward(1, packetTo("10.0.0.1"))); got != "port 2" {
+				t.Errorf("a packet went to %s", got)
+				return
+			}
+		}
+	})
+	for i := range 1000 {
+		s.equal(s.configure(decode.FailureACK, op(decode.Del, hops, nil), op(decode.Del, prefixes, nil),
+			set(fmt.Sprint(prefixes, ".", i), fmt.Sprintf("{1=10.0.0.0, 2=8, 6=%d}", i)), set(fmt.Sprint(hops, ".", i), hop(2, 0))), "")
+	}
 }
