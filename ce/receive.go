@@ -50,7 +50,7 @@ func (m *Machine) dispatch(c *conn, message decode.Message) error {
 	switch message.Type {
 	case decode.Heartbeat: // A CE never answers one (RFC 5810 section 7.10).
 	case decode.AssociationTeardown:
-		m.end(a, fmt.Sprint("it tore the association down: ", message.Body))
+		m.end(a, "it tore the association down: "+reasonOf(message).String())
 	case decode.ConfigResponse, decode.QueryResponse:
 		m.answer(a, message)
 	case decode.EventNotification:
@@ -63,6 +63,15 @@ func (m *Machine) dispatch(c *conn, message decode.Message) error {
 	}
 	a.lastHeard = m.now
 	return nil
+}
+
+func reasonOf(teardown decode.Message) decode.ASTReason {
+	for _, tlv := range teardown.Body {
+		if reason, ok := tlv.(decode.ASTReason); ok {
+			return reason
+		}
+	}
+	return decode.TeardownOther
 }
 
 func (m *Machine) isAddressedBy(dst decode.ID) bool {
