@@ -55,7 +55,7 @@ func Test5811_4_2_1_ChannelsAreServedInStrictPriority(t *testing.T) {
 	for range 4 {
 		take(inbox.Take(decode.HP))
 	}
-	if fmt.Sprint(got) != "[Heartbeat EventNotification Config Query EventNotification PacketRedirect]" {
+	if fmt.Sprintf("%v", got) != "[Heartbeat EventNotification Config Query EventNotification PacketRedirect]" {
 		t.Errorf("got %v", got)
 	}
 }
