@@ -21,7 +21,8 @@ func TestBadInputGetsOneLineThatNamesTheCause(t *testing.T) {
 	testenv.Check(t, closed.Close())
 	words := map[string]string{
 		"DIR": dir, "TEXT": writeFile(t, filepath.Join(dir, "result.json"), "This is no capture, and no list of routes.\n"),
-		"EMPTY": writeFile(t, filepath.Join(dir, "empty"), ""), "NOBODY": closed.Addr().String(),
+		"WITH_ROUTES": filepath.Dir(writeFile(t, filepath.Join(t.TempDir(), "routes.txt"), "default\n")),
+		"EMPTY":       writeFile(t, filepath.Join(dir, "empty"), ""), "NOBODY": closed.Addr().String(),
 		"BUSY_UDP": busyUDP, "BUSY_TCP": busyTCP, "BUSY_HTTP": strings.TrimPrefix(busyTCP, "tcp://"),
 		"FREE": "tcp://127.0.0.1:0", "LINK": "a=tcp://127.0.0.1:0," + busyTCP, "CE": "ce1=" + busyTCP,
 	}
@@ -31,6 +32,7 @@ func TestBadInputGetsOneLineThatNamesTheCause(t *testing.T) {
 		"demo now":                               `unexpected argument "now"`,
 		"demo --transport udp":                   `unknown transport "udp": want sctp, sctp+udp or tcp`,
 		"demo --out DIR":                         "result.json exists: choose another place, or pass --overwrite",
+		"demo --out WITH_ROUTES":                 "routes.txt exists",
 		"demo --out TEXT":                        "output folder: ",
 		"demo --serve --api BUSY_HTTP":           "--api: listen on 127.0.0.1:",
 		"decode":                                 "an argument is missing; usage: fpchaos decode FILE",

@@ -38,6 +38,8 @@ func run() int {
 		return exitOK
 	case errors.Is(err, errFailed):
 		return exitFailed
+	case errors.Is(err, context.Canceled):
+		err = errors.New("interrupted")
 	}
 	fmt.Fprintln(os.Stderr, "fpchaos:", strings.Join(strings.Fields(err.Error()), " "))
 	return exitCannotRun

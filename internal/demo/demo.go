@@ -50,8 +50,9 @@ func Run(ctx context.Context, config Config) (result.Result, error) {
 	started := time.Now()
 	r := &run{Config: config, progress: progress{changed: tml.NewBell()}}
 	r.timeline = timeline.New(config.Story, names.Of, func(t time.Time) string { return fmt.Sprintf("%8.3f s", t.Sub(started).Seconds()) })
+	files := outputs.Config{Dir: config.Dir, OtherFiles: ownFiles(), Overwrite: config.Overwrite, Logger: config.Logger}
 	var err error
-	r.outputs, err = outputs.Open(outputs.Config{Dir: config.Dir, Overwrite: config.Overwrite, Logger: config.Logger}, r.timeline.Observe, r.progress.observe)
+	r.outputs, err = outputs.Open(files, r.timeline.Observe, r.progress.observe)
 	if err != nil {
 		return result.Result{}, err
 	}

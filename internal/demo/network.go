@@ -101,6 +101,15 @@ func (n *network) stop() {
 	}
 }
 
+// ownFiles names what a network writes to the output folder.
+func ownFiles() []string {
+	files := []string{routesFile, logFile(names.Of(feID))}
+	for i := 1; i <= ceCount; i++ {
+		files = append(files, logFile(names.Of(names.CE(i))))
+	}
+	return files
+}
+
 // writeRoutes writes the CEs' routes, and returns an address in each.
 func writeRoutes(dir string) ([]probe.Target, error) {
 	var (

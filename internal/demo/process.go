@@ -32,13 +32,15 @@ type process struct {
 	address string
 }
 
+func logFile(name string) string { return name + ".log" }
+
 // start runs this program again with args, and waits until it listens.
 func start(ctx context.Context, dir, name string, args ...string) (*process, error) {
 	program, err := os.Executable()
 	if err != nil {
 		return nil, err
 	}
-	log, err := os.Create(filepath.Join(dir, name+".log"))
+	log, err := os.Create(filepath.Join(dir, logFile(name)))
 	if err != nil {
 		return nil, err
 	}

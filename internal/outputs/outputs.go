@@ -38,8 +38,10 @@ type Config struct {
 	Dir string
 	// Recording is the recording's path, if it is not to be in Dir.
 	Recording string
-	Overwrite bool
-	Logger    *slog.Logger
+	// OtherFiles are the names of files that the caller will write to Dir.
+	OtherFiles []string
+	Overwrite  bool
+	Logger     *slog.Logger
 }
 
 // Outputs takes the records of a run.
@@ -78,7 +80,7 @@ func prepareDir(config Config) error {
 	if err := os.MkdirAll(config.Dir, 0o750); err != nil {
 		return fmt.Errorf("output folder: %w", err)
 	}
-	for _, name := range []string{RecordingFile, ResultFile, TraceFile, MetricsFile} {
+	for _, name := range append([]string{RecordingFile, ResultFile, TraceFile, MetricsFile}, config.OtherFiles...) {
 		path := filepath.Join(config.Dir, name)
 		if _, err := os.Lstat(path); !config.Overwrite && !errors.Is(err, fs.ErrNotExist) {
 			return inTheWay(path)
