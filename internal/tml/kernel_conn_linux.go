@@ -5,7 +5,10 @@ import (
 	"errors"
 	"io"
 	"net/netip"
+	"os"
 	"slices"
+	"sync/atomic"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -29,6 +32,9 @@ const (
 type kernelConn struct {
 	socket kernelSocket
 	remote netip.AddrPort
+	// failure is the end of the association, if a write was told of it. The kernel
+	// tells only once, and would leave a read waiting for ever.
+	failure atomic.Pointer[error]
 }
 
 // Read gathers the pieces in which the kernel hands over a large message.
@@ -40,9 +46,15 @@ func (c *kernelConn) Read() (Packet, error) {
 		var n, controlSize, flags int
 		err := untilReady(c.socket.raw.Read, func(fd int) (err error) {
 			n, controlSize, flags, _, err = unix.Recvmsg(fd, p.Data[len(p.Data):cap(p.Data)], control, 0)
+			if failure := c.failure.Load(); failure != nil && errors.Is(err, unix.EAGAIN) {
+				return *failure
+			}
 			return err
 		})
 		switch {
+		case errors.Is(err, os.ErrDeadlineExceeded): // Woken by Write.
+			_ = c.socket.SetReadDeadline(time.Time{})
+			continue
 		case err != nil:
 			return Packet{}, err
 		case n == 0:
@@ -73,7 +85,12 @@ func (c *kernelConn) Write(p Packet) error {
 	if errors.Is(err, unix.EINVAL) && p.Stream != 0 {
 		// The peer has fewer streams than the one that this packet came from.
 		p.Stream = 0
-		return c.send(p)
+		err = c.send(p)
+	}
+	if errors.Is(err, unix.ECONNRESET) || errors.Is(err, unix.ECONNABORTED) || errors.Is(err, unix.ETIMEDOUT) || errors.Is(err, unix.EPIPE) {
+		if c.failure.CompareAndSwap(nil, new(err)) {
+			_ = c.socket.SetReadDeadline(time.Unix(1, 0))
+		}
 	}
 	return err
 }

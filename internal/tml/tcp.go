@@ -7,6 +7,8 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"sync/atomic"
+	"syscall"
 
 	"github.com/fpchaos/fpchaos/decode"
 )
@@ -18,6 +20,9 @@ type tcpConn struct {
 	channel decode.Channel
 	// pending is an error to return after the bytes that came before it.
 	pending error
+	// wasReset is set if a write was told of a reset, after which a read sees only
+	// the end of the stream.
+	wasReset atomic.Bool
 }
 
 func newTCPConn(socket *net.TCPConn, channel decode.Channel) *tcpConn {
@@ -52,6 +57,14 @@ func (a tcpAcceptor) accept() (Conn, error) {
 }
 
 func (c *tcpConn) Read() (Packet, error) {
+	p, err := c.read()
+	if errors.Is(err, io.EOF) && c.wasReset.Load() {
+		err = syscall.ECONNRESET
+	}
+	return p, err
+}
+
+func (c *tcpConn) read() (Packet, error) {
 	if c.pending != nil {
 		return Packet{}, c.pending
 	}
@@ -96,6 +109,9 @@ func (c *tcpConn) nextSize() int {
 
 func (c *tcpConn) Write(p Packet) error {
 	_, err := c.socket.Write(p.Data)
+	if errors.Is(err, syscall.ECONNRESET) {
+		c.wasReset.Store(true)
+	}
 	return err
 }
 

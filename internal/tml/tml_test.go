@@ -170,6 +170,17 @@ func TestAbortIsNotEOF(t *testing.T) {
 	})
 }
 
+func TestAReaderLearnsOfAnAbortThatAWriterSawFirst(t *testing.T) {
+	tmltest.EachTransport(t, func(t *testing.T, address tml.Address) {
+		fe, ce := connect(t, address)
+		ce.Abort()
+		testenv.Eventually(t, "a write fails", func() bool { return fe.Write(tml.Packet{Data: tmltest.Message(t, 1, 24)}) != nil })
+		if _, err := tmltest.Read(t, fe); err == nil || errors.Is(err, io.EOF) {
+			t.Errorf("got %v, want an abort", err)
+		}
+	})
+}
+
 func TestDialingADeadAddressIsRefused(t *testing.T) {
 	tmltest.EachTransport(t, func(t *testing.T, address tml.Address) {
 		listener := tmltest.Listen(t, address)
