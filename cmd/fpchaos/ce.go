@@ -122,6 +122,10 @@ func readRoutes(path string) (*ce.Routes, error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
+	// A failed export must not take an FE's routes away.
+	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() && info.Size() == 0 {
+		return nil, fmt.Errorf("%s is empty: if the FEs are to hold no routes, put a # comment in it", path)
+	}
 	routes, err := ce.ReadRoutes(file)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
