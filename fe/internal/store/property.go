@@ -58,12 +58,12 @@ func (s *state) setProperty(t target) outcome {
 	return success
 }
 
-func (s *state) getProperties(t target) decode.TLV {
+func (q *query) getProperties(t target) decode.TLV {
 	owner, properties, id := t.class.Properties(t.path)
 	if properties == nil {
 		return noSuchPath
 	}
-	values, exists := s.properties(t.class, owner)
+	values, exists := q.properties(t.class, owner)
 	if !exists {
 		return noSuchRow
 	}
@@ -74,9 +74,9 @@ func (s *state) getProperties(t target) decode.TLV {
 	return properties.At(id).Pack(value)
 }
 
-func (s *state) properties(class *lfb.Class, path []uint32) (lfb.Value, bool) {
+func (q *query) properties(class *lfb.Class, path []uint32) (lfb.Value, bool) {
 	if class.IsEvent(path) {
-		return lfb.Fields(lfb.Number(accessReadOnly), s.registration(class, path[1])), true
+		return lfb.Fields(lfb.Number(accessReadOnly), q.registration(class, path[1])), true
 	}
 	accessibility := lfb.Number(accessReadWrite)
 	if len(path) == 0 {
@@ -85,13 +85,13 @@ func (s *state) properties(class *lfb.Class, path []uint32) (lfb.Value, bool) {
 	if access(class, path[0]) == lfb.ReadOnly {
 		accessibility = lfb.Number(accessReadOnly)
 	}
-	if t := s.table(Component{class.ID, path[0]}); t != nil && len(path) == 1 {
+	if t := q.table(Component{class.ID, path[0]}); t != nil && len(path) == 1 {
 		return arrayProperties(accessibility, t.rows.Len(), func(i int) uint32 {
 			index, _, _ := t.rows.GetAt(i)
 			return index
 		}), true
 	}
-	v, exists := s.at(class.ID, path)
+	v, exists := q.lookUp(class.ID, path)
 	switch t := class.At(path...); t.Kind {
 	case lfb.Array:
 		return arrayProperties(accessibility, len(v.Items), func(i int) uint32 { return v.Items[i].ID }), exists

@@ -10,7 +10,7 @@ import (
 // Query runs a Query, and returns what from is to answer. However long sending
 // that takes, it shows the state of this moment.
 func (s *Store) Query(m decode.Message, from decode.ID) *Reply {
-	q := query{state: s.current, room: decode.MaxMessageSize}
+	q := query{state: s.current, room: decode.MaxMessageSize, read: map[Component]lfb.Value{}}
 	body := s.current.mirror(m, q.serve)
 	flags := decode.Priority(m.Flags.Priority()) | m.Flags.Mode()
 	return s.current.reply(decode.Header{Type: decode.QueryResponse, Src: from, Dst: m.Src, Correlator: m.Correlator, Flags: flags}, body, q.later)
@@ -21,6 +21,27 @@ type query struct {
 	*state
 	room  int
 	later []piece
+	// read holds each component or whole instance that has been worked out, which
+	// keeps thousands of paths to the same one from stalling the FE.
+	read map[Component]lfb.Value
+}
+
+// once returns what work gave the first time that it was asked for c.
+func (q *query) once(c Component, work func(Component) lfb.Value) lfb.Value {
+	v, isRead := q.read[c]
+	if !isRead {
+		v = work(c)
+		q.read[c] = v
+	}
+	return v
+}
+
+// lookUp returns the value at path, which must not be a whole table.
+func (q *query) lookUp(class uint32, path []uint32) (lfb.Value, bool) {
+	if c := (Component{class, path[0]}); q.table(c) == nil {
+		return q.once(c, q.value).At(path[1:]...)
+	}
+	return q.at(class, path)
 }
 
 func (q *query) serve(t target) decode.TLV {
@@ -39,7 +60,7 @@ func (q *query) serve(t target) decode.TLV {
 	if rows := q.table(Component{t.classID, t.path[0]}); rows != nil && len(t.path) == 1 {
 		return q.getTable(t, rows)
 	}
-	v, exists := q.at(t.classID, t.path)
+	v, exists := q.lookUp(t.classID, t.path)
 	if !exists {
 		return noSuchRow
 	}
@@ -86,15 +107,18 @@ func (q *query) getInstance(t target) decode.TLV {
 		}
 		return nil
 	}
-	var all lfb.Value
-	for _, field := range t.class.Components.Fields {
-		all = all.With(field.ID, q.value(Component{t.classID, field.ID}))
-	}
-	if rows != nil {
-		packed, _ := (&dump{table: rows, span: allRows}).take(partSize)
-		v, _ := rows.array.Unpack(packed)
-		all = all.With(lfb.PrefixTable, v)
-	}
+	// No component has the ID 0.
+	all := q.once(Component{Class: t.classID}, func(Component) (all lfb.Value) {
+		for _, field := range t.class.Components.Fields {
+			all = all.With(field.ID, q.value(Component{t.classID, field.ID}))
+		}
+		if rows != nil {
+			packed, _ := (&dump{table: rows, span: allRows}).take(partSize)
+			v, _ := rows.array.Unpack(packed)
+			all = all.With(lfb.PrefixTable, v)
+		}
+		return all
+	})
 	return q.fit(t, func() decode.TLV { return t.class.Components.Pack(all) })
 }
 
