@@ -24,8 +24,14 @@ import (
 	"github.com/fpchaos/fpchaos/internal/tml/tmltest"
 )
 
-// cehdi is long enough that a busy test host does not cause a failover.
-const cehdi = 1500 * time.Millisecond
+// cehdi is long enough that a busy test host, or a guest kernel with its slow
+// system calls, does not cause a failover.
+var cehdi = func() time.Duration {
+	if os.Getenv("FPCHAOS_TEST_KERNEL_SCTP") != "" {
+		return 6 * time.Second
+	}
+	return 1500 * time.Millisecond
+}()
 
 func TestDemo(t *testing.T) {
 	tmltest.EachTransport(t, func(t *testing.T, address tml.Address) {
