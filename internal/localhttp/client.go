@@ -11,6 +11,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"github.com/fpchaos/fpchaos/internal/tml"
 )
 
 const (
@@ -51,7 +53,7 @@ func Call[Reply, Request any](ctx context.Context, c Client, method, path string
 	client := http.Client{Timeout: callTimeout, Transport: &http.Transport{DisableKeepAlives: true}}
 	response, err := client.Do(call)
 	if err != nil {
-		return reply, fmt.Errorf("no answer from %s: %w; %s", address, cause(err), c.Hint)
+		return reply, fmt.Errorf("no answer from %s: %w; %s", address, tml.Cause(err), c.Hint)
 	}
 	defer func() { _ = response.Body.Close() }()
 

@@ -12,11 +12,12 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
-	"os"
 	"strings"
 	"time"
 
 	"golang.org/x/net/netutil"
+
+	"github.com/fpchaos/fpchaos/internal/tml"
 )
 
 const (
@@ -43,17 +44,9 @@ func Listen(ctx context.Context, address string) (*Server, error) {
 	var config net.ListenConfig
 	listener, err := config.Listen(ctx, "tcp", address)
 	if err != nil {
-		return nil, fmt.Errorf("listen on %s: %w", address, cause(err))
+		return nil, fmt.Errorf("listen on %s: %w", address, tml.Cause(err))
 	}
 	return &Server{netutil.LimitListener(listener, maxConnections)}, nil
-}
-
-// cause strips the layers that repeat the operation and the address.
-func cause(err error) error {
-	if failed, ok := errors.AsType[*os.SyscallError](err); ok {
-		return failed.Err
-	}
-	return err
 }
 
 func isLoopback(host string) bool {

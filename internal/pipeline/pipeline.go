@@ -9,6 +9,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/internal/tml"
 )
 
 // The bounds on what waits. More is counted as missed.
@@ -27,7 +28,7 @@ type Sink func(record.Record, []observe.Event)
 // Pipeline is a queue with one goroutine behind it.
 type Pipeline struct {
 	sinks []Sink
-	wake  chan struct{}
+	wake  tml.Bell
 	done  chan struct{}
 
 	queueMu sync.Mutex
@@ -50,7 +51,7 @@ type Pipeline struct {
 
 // Start runs a pipeline until [Pipeline.Close].
 func Start(sinks ...Sink) *Pipeline {
-	p := &Pipeline{sinks: sinks, wake: make(chan struct{}, 1), done: make(chan struct{}), passed: make(chan struct{}), observer: observe.New(), started: time.Now()}
+	p := &Pipeline{sinks: sinks, wake: tml.NewBell(), done: make(chan struct{}), passed: make(chan struct{}), observer: observe.New(), started: time.Now()}
 	go p.run()
 	return p
 }
@@ -83,14 +84,7 @@ func (p *Pipeline) enqueue(r record.Record) {
 		p.queue, p.missed = append(p.queue, record.Record{Time: r.Time, Kind: record.Gap, Missed: p.missed}), 0
 	}
 	p.queue, p.bytes = append(p.queue, r), p.bytes+len(r.Data)
-	p.ring()
-}
-
-func (p *Pipeline) ring() {
-	select {
-	case p.wake <- struct{}{}:
-	default:
-	}
+	p.wake.Ring()
 }
 
 // Close ends the stream, and returns when the sinks have had all of it.
@@ -109,7 +103,7 @@ func (p *Pipeline) Close() {
 func (p *Pipeline) Sync() observe.Summary {
 	p.queueMu.Lock()
 	passed := p.passed
-	p.ring()
+	p.wake.Ring()
 	p.queueMu.Unlock()
 	select {
 	case <-passed:

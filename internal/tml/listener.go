@@ -54,7 +54,7 @@ func Listen(ctx context.Context, address Address) (*Listener, error) {
 		err = l.listenOnThreePorts(ips)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("listen on %s: %w", address, cause(err))
+		return nil, fmt.Errorf("listen on %s: %w", address, Cause(err))
 	}
 	return l, nil
 }
@@ -81,7 +81,7 @@ func (l *Listener) listenFrom(ips []netip.Addr, firstPort uint16) error {
 				_ = opened.Close()
 			}
 			if channel != decode.HP {
-				err = fmt.Errorf("port %d, for the %s channel: %s", port, channel, cause(err).Error())
+				err = fmt.Errorf("port %d, for the %s channel: %s", port, channel, Cause(err).Error())
 			}
 			return err
 		}

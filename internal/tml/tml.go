@@ -59,7 +59,7 @@ type Conn interface {
 func Dial(ctx context.Context, address Address, channel decode.Channel) (Conn, error) {
 	conn, err := dial(ctx, address, channel)
 	if err != nil {
-		return nil, fmt.Errorf("connect %s channel to %s: %w", channel, address, cause(err))
+		return nil, fmt.Errorf("connect %s channel to %s: %w", channel, address, Cause(err))
 	}
 	return conn, nil
 }
@@ -79,8 +79,8 @@ func dial(ctx context.Context, address Address, channel decode.Channel) (Conn, e
 	return dialKernel(ctx, ips, port)
 }
 
-// cause strips the layers that repeat the operation and the address.
-func cause(err error) error {
+// Cause strips the layers that repeat the operation and the address.
+func Cause(err error) error {
 	if failed, ok := errors.AsType[*os.SyscallError](err); ok {
 		return failed.Err
 	}

@@ -112,7 +112,7 @@ func receiveFromPeer(socket *net.UDPConn, path *udpPath) {
 	for {
 		n, err := socket.Read(buffer)
 		if err != nil {
-			path.end(cause(err))
+			path.end(Cause(err))
 			return
 		}
 		header, _ := sctpwire.ParseHeader(buffer[:n])
