@@ -96,10 +96,11 @@ func (m *Machine) request(a *association, h decode.Header, body []decode.TLV, ha
 		r.correlator = m.nextCorrelator()
 	}
 	h.Dst, h.Correlator = a.id, r.correlator
-	err := fmt.Errorf("%d requests are already waiting for FE %s", maxRequests, a.id)
-	if len(a.requests) < maxRequests {
-		err = m.send(a.requestConn, h, body...)
+	if len(a.requests) >= maxRequests {
+		handle(decode.Message{}, true, fmt.Errorf("%d requests are already waiting for FE %s", maxRequests, a.id))
+		return
 	}
+	err := m.send(a.requestConn, h, body...)
 	if err == nil {
 		a.lastSent = m.now
 	}

@@ -122,9 +122,9 @@ func (m *Machine) subscribe(a *association) {
 	m.request(a, decode.Header{Type: decode.Config, Flags: decode.AlwaysACK | decode.ContinueOnFailure}, []decode.TLV{
 		decode.Select(lfb.FEPO, instance, decode.SetProp,
 			decode.Path(on, lfb.FEPOEvents, lfb.PrimaryCEDown), decode.Path(on, lfb.FEPOEvents, lfb.PrimaryCEChanged)),
-	}, func(response decode.Message, _ bool, err error) {
-		if err == nil && failure(response) != nil {
-			m.log("FE %s: subscribe to the HA events: %v", a.id, failure(response))
+	}, func(response decode.Message, _ bool, _ error) {
+		if refusal := failure(response); refusal != nil {
+			m.log("FE %s: subscribe to the HA events: %v", a.id, refusal)
 		}
 	})
 }

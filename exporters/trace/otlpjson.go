@@ -72,7 +72,7 @@ func WriteJSON(ctx context.Context, w io.Writer, failovers []observe.Failover) e
 	gathered := &gatherer{Spans: []span{}}
 	provider := sdk.NewTracerProvider(sdk.WithSyncer(gathered), sdk.WithIDGenerator(idGenerator{}), sdk.WithSampler(sdk.AlwaysSample()))
 	for _, f := range failovers {
-		Emit(ctx, provider.Tracer(serviceName), f)
+		emit(ctx, provider.Tracer(serviceName), f)
 	}
 	gathered.Scope.Name = serviceName
 	service := resourceSpans{ScopeSpans: []scopeSpans{scopeSpans(*gathered)}}

@@ -14,9 +14,9 @@ import (
 	"github.com/fpchaos/fpchaos/decode/observe"
 )
 
-// Emit records a failover, with the times at which it happened: a root span,
+// emit records a failover, with the times at which it happened: a root span,
 // and a child for each phase.
-func Emit(ctx context.Context, tracer trace.Tracer, f observe.Failover) {
+func emit(ctx context.Context, tracer trace.Tracer, f observe.Failover) {
 	attributes := []attribute.KeyValue{
 		attribute.Stringer("forces.fe", f.FE), attribute.Stringer("forces.ce.from", f.From), attribute.String("fpchaos.cause", f.Cause),
 	}

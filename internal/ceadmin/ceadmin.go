@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode"
@@ -135,7 +134,7 @@ func set(ctx context.Context, c *ce.CE, fe decode.ID, name, text string) error {
 		return err
 	}
 	t, _ := ref.Type()
-	if id, err := names.ParseCE(text); err == nil && t == lfb.Lookup(lfb.FEPO).At(lfb.CEID) && strings.HasPrefix(strings.ToLower(text), "ce") {
+	if id, err := names.ParseCE(text); err == nil && t == lfb.Lookup(lfb.FEPO).At(lfb.CEID) {
 		text = id.String()
 	}
 	v, err := t.Parse(text)

@@ -28,9 +28,11 @@ func Line(w io.Writer, r record.Record) error { return write(w, r, false) }
 func Tree(w io.Writer, r record.Record) error { return write(w, r, true) }
 
 func write(w io.Writer, r record.Record, asTree bool) error {
-	text := describe(r)
+	var text string
 	if r.Kind == record.Message {
 		text = describeMessage(r, asTree)
+	} else {
+		text = describe(r)
 	}
 	if text == "" {
 		return nil
@@ -92,8 +94,10 @@ func describeMessage(r record.Record, asTree bool) string {
 		fmt.Fprintf(&text, " #%d", m.Correlator)
 	}
 	text.WriteString(fate(r))
-	if summary := summarise(m); summary != "" && !asTree {
-		text.WriteString(" " + summary)
+	if !asTree {
+		if summary := summarise(m); summary != "" {
+			text.WriteString(" " + summary)
+		}
 	}
 	if err != nil {
 		fmt.Fprintf(&text, " MALFORMED: %v", err)

@@ -101,15 +101,13 @@ func (t *table) put(index uint32, v lfb.Value) outcome {
 	return success
 }
 
-// remove reports whether there was such a row.
-func (t *table) remove(index uint32) bool {
+func (t *table) remove(index uint32) {
 	row, existed := t.rows.Delete(index)
 	if existed && t.holdsPrefixes() {
 		t.changeMatches(lfb.PrefixRowOf(t.unpack(row)).Prefix, func(old []match) []match { return without(old, index) })
 	} else if existed {
 		t.hops.Delete(index)
 	}
-	return existed
 }
 
 // removeRange reports whether there was any row in span.

@@ -63,11 +63,10 @@ func (s *state) setInstance(t target, v lfb.Value) outcome {
 	draft := s.copy()
 	for _, component := range v.Items {
 		t.path = []uint32{component.ID}
-		isReadOnly := access(t.class, component.ID) == lfb.ReadOnly
-		switch {
-		case isReadOnly && isSparse(t.data):
+		switch allowed := access(t.class, component.ID); {
+		case allowed == lfb.ReadOnly && isSparse(t.data):
 			return readOnly
-		case access(t.class, component.ID) == lfb.ReadWrite || isSparse(t.data):
+		case allowed == lfb.ReadWrite || isSparse(t.data):
 			if result := draft.set(t, component.Value); result != success {
 				return result
 			}
@@ -128,11 +127,11 @@ func setRows(t *table, rows lfb.Value, merge bool) outcome {
 		draft = t.copy()
 	}
 	for _, row := range rows.Items {
-		old, exists := draft.get(row.ID)
-		if !exists {
-			old = t.array.Elem.Zero()
-		}
 		if merge {
+			old, exists := draft.get(row.ID)
+			if !exists {
+				old = t.array.Elem.Zero()
+			}
 			row.Value = t.array.Elem.Merge(old, row.Value)
 		}
 		if result := draft.put(row.ID, row.Value); result != success {
