@@ -119,10 +119,13 @@ func tcpdumpReads(t *testing.T, recording []byte) int {
 	return strings.Count(out, "ForCES Version 1")
 }
 
-func TestDemoWithNoFlagsTellsItsStory(t *testing.T) {
+func TestDemoTellsItsStoryAndEndsItsProcesses(t *testing.T) {
 	t.Parallel()
 	demo := launch(t, "demo", "--cehdi", cehdi.String())
 	out := demo.exits(0)
+	if left := survivors(t); left > 0 {
+		t.Errorf("%d processes are left", left)
+	}
 	contains(t, out, "ce1 is the master of fe1", "FAULT f1: crash of ce1", "fe1 sends PrimaryCEChanged(ce2) to ce2", "ce3 is the master of fe1",
 		"detect  backup  associate  restore", " sent, 0 lost", "PASSED")
 	contains(t, run(t, "decode", filepath.Join(demo.Dir, demo.await(`fpchaos decode (\S+)`))),
