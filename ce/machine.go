@@ -95,7 +95,7 @@ func (m *Machine) Receive(now time.Time, id uint64, ppid uint32, data []byte) []
 }
 
 // Lost reports that a channel has ended, which ends its association
-// (RFC 5811 section 5).
+// (RFC 5811).
 func (m *Machine) Lost(now time.Time, id uint64, cause string) []Action {
 	return m.step(now, func() {
 		if c := m.conns[id]; c != nil && c.isOwned() {

@@ -152,7 +152,7 @@ func (m *Machine) release(p *peer) {
 	m.disconnect(p)
 }
 
-// disconnect closes all three channels: RFC 5811 section 5 has them end as one.
+// disconnect closes all three channels: RFC 5811 has them end as one.
 func (m *Machine) disconnect(p *peer) {
 	if p.phase != idle {
 		p.phase, p.reply = idle, nil

@@ -112,7 +112,7 @@ func (o *Observer) observeConn(r record.Record) {
 		}
 	default:
 		o.forgetConn(r.Conn.ID)
-		// RFC 5811 section 5: the loss of any channel ends the association.
+		// RFC 5811: the loss of any channel ends the association.
 		if c.pair != nil && c.epoch == c.pair.epoch {
 			o.disassociate(c.pair, causeConnectionLost, r.From)
 		}

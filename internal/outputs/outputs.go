@@ -124,7 +124,7 @@ func (o *Outputs) Save(ctx context.Context, outcome result.Result) error {
 }
 
 // Discard is for a run that could not start: it removes the recording, which
-// would be in the way of the next try.
+// holds nothing of use. The logs stay, since they say why.
 func (o *Outputs) Discard() {
 	o.Close()
 	if o.recording != nil {
