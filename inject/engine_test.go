@@ -65,9 +65,8 @@ func TestBadFaultsAreRefused(t *testing.T) {
 		add(t, &e, inject.Crash, "a", 0)
 	}
 	for want, fault := range map[string]inject.Fault{
-		`unknown fault "melt": want blackhole or crash`: {Kind: "melt"},
-		"a fault cannot last for -1ns":                  {Kind: inject.Crash, For: -1},
-		"1024 faults are in force, which is the limit":  {Kind: inject.Crash},
+		"a fault cannot last for -1ns":                 {Kind: inject.Crash, Link: "a", For: -1},
+		"1024 faults are in force, which is the limit": {Kind: inject.Crash, Link: "a"},
 	} {
 		if _, err := e.Add(epoch, fault); err == nil || err.Error() != want {
 			t.Errorf("got %v, want %s", err, want)

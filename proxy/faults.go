@@ -1,73 +1,92 @@
 package proxy
 
 import (
-	"fmt"
+	"cmp"
+	"strings"
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/inject"
-	"github.com/fpchaos/fpchaos/internal/tml"
+	"github.com/fpchaos/fpchaos/internal/names"
 )
 
-// AddFault puts a fault in force at once.
+// AddFault puts a fault in force, at once unless it has a time or a trigger. An
+// FE or a CE may be given by a short name, such as fe1, and a CE by its link.
 func (p *Proxy) AddFault(f inject.Fault) (inject.Active, error) {
-	l, err := p.link(f.Link)
+	active, caused, err := p.addFault(f)
+	if err == nil && caused != nil {
+		<-caused.done
+		err = caused.err
+	}
 	if err != nil {
 		return inject.Active{}, err
-	}
-	f.Link = l.Name
-	active, victims, err := p.startFault(l, f)
-	if err != nil {
-		return inject.Active{}, err
-	}
-	for _, ce := range victims {
-		ce.Abort()
-	}
-	if active.Kind == inject.Crash && l.Kill != nil {
-		if err := l.Kill(); err != nil {
-			p.RemoveFault(active.ID)
-			return inject.Active{}, fmt.Errorf("kill the CE of link %s: %w", l.Name, err)
-		}
 	}
 	return active, nil
 }
 
-// startFault returns the channels to the CE whose reset emulates a crash. The
-// relay then passes that on as it would a real one.
-func (p *Proxy) startFault(l *link, f inject.Fault) (active inject.Active, victims []tml.Conn, err error) {
+func (p *Proxy) addFault(f inject.Fault) (active inject.Active, caused *action, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if active, err = p.faults.Add(time.Now(), f); err != nil {
+	if p.isStopped {
+		return active, nil, errStopped
+	}
+	if err := cmp.Or(p.resolve(&f.Link, &f.CE, &f.FE), p.resolve(&f.When.Link, &f.When.CE, &f.When.FE)); err != nil {
 		return active, nil, err
 	}
-	p.emit(record.Record{Kind: record.FaultStart, Fault: active.Record()})
-	p.faultAdded.Ring()
-	if active.Kind == inject.Crash && l.Kill == nil {
-		for r := range p.relays {
-			if r.link == l && r.ce != nil {
-				victims = append(victims, r.ce)
-			}
-		}
+	if f, err = f.Check(); err != nil {
+		return active, nil, err
 	}
-	return active, victims, nil
+	if err = p.checkRestart(inject.Active{Fault: f}); err != nil {
+		return active, nil, err
+	}
+	p.lastAction = nil
+	active, err = p.faults.Add(time.Now(), f)
+	p.rescheduled.Ring()
+	return active, p.lastAction, err
 }
 
-// Faults returns the faults in force, oldest first.
+// resolve turns names into what the engine knows. A link's name comes first.
+func (p *Proxy) resolve(link, ce, fe *string) error {
+	if *fe != "" {
+		id, err := names.ParseFE(*fe)
+		if err != nil {
+			return err
+		}
+		*fe = id.String()
+	}
+	if *link != "" {
+		l, err := p.link(*link)
+		if err == nil {
+			*link = l.Name
+		}
+		return err
+	}
+	if strings.EqualFold(*ce, inject.Master) || strings.EqualFold(*ce, inject.All) || *ce == "" {
+		return nil
+	}
+	l, err := p.link(*ce)
+	if err == nil {
+		*link, *ce = l.Name, ""
+	} else if id, notAnID := names.ParseCE(*ce); notAnID == nil {
+		*ce, err = id.String(), nil
+	}
+	return err
+}
+
+// Faults returns the faults in force or waiting, oldest first.
 func (p *Proxy) Faults() []inject.Active {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.faults.List()
 }
 
-// RemoveFault ends a fault, and reports whether it was in force. A CE that was
-// really killed stays dead.
+// RemoveFault ends a fault, and reports whether there was one. It never waits
+// for a peer. A process that was really killed is started again in the
+// background if it has a Start, and else stays dead.
 func (p *Proxy) RemoveFault(id string) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	removed, found := p.faults.Remove(id)
-	if found {
-		p.endFault(removed)
-	}
+	_, found := p.faults.Remove(id)
 	return found
 }
 
@@ -75,14 +94,34 @@ func (p *Proxy) RemoveFault(id string) bool {
 func (p *Proxy) expireFaults() time.Time {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, ended := range p.faults.Expire(time.Now()) {
-		p.endFault(ended)
-	}
+	p.faults.Expire(time.Now())
 	return p.faults.Deadline()
 }
 
-func (p *Proxy) endFault(ended inject.Active) {
-	p.emit(record.Record{Kind: record.FaultEnd, Fault: ended.Record()})
-	close(p.faultEnded)
-	p.faultEnded = make(chan struct{})
+// faultChanged is called by the engine, under mu.
+func (p *Proxy) faultChanged(change inject.Change) {
+	r := record.Record{Kind: record.FaultEnd, Fault: change.Record()}
+	switch {
+	case change.Kind == inject.Mark && !change.Started:
+		return
+	case change.Kind == inject.Mark:
+		r.Kind = record.Mark
+	case change.Started:
+		r.Kind = record.FaultStart
+	}
+	p.emit(r)
+	if change.Kind.IsOfProcess() {
+		p.strikeProcess(change)
+	}
+	for r := range p.relays {
+		if change.Started {
+			r.strike(change.Active)
+		} else if change.Lifts {
+			r.lift(change.ID)
+		}
+	}
+	if !change.Started {
+		close(p.faultEnded)
+		p.faultEnded = make(chan struct{})
+	}
 }

@@ -5,9 +5,20 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
+	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/tml"
+)
+
+// MaxLinks is how many links a proxy has.
+const MaxLinks = 4096
+
+// The errors of naming a link.
+var (
+	ErrNoLink     = errors.New("there is no link")
+	ErrLinkExists = errors.New("the name is used twice")
 )
 
 // Link puts the proxy in front of one CE.
@@ -18,8 +29,9 @@ type Link struct {
 	// sctp://, sctp+udp:// or tcp://, then HOST:PORT; they need not agree.
 	Listen   string `json:"listen"`
 	Upstream string `json:"upstream"`
-	// Kill, if set, is how a crash really kills the CE. Without it, a crash is
-	// emulated.
+	// Down is set on a link that has no channels and does not listen.
+	Down bool `json:"down,omitempty"`
+	// Kill, in [Config.Links], is short for a [Process] with only a Kill.
 	Kill func() error `json:"-"`
 }
 
@@ -27,34 +39,33 @@ var linkName = regexp.MustCompile(`^[\pL\pN_][\pL\pN._-]{0,63}$`)
 
 type link struct {
 	Link
-	listener *tml.Listener
-	upstream tml.Address
+	// listener is nil while the link is down.
+	listener         *tml.Listener
+	listen, upstream tml.Address
 }
 
-func openLink(ctx context.Context, config Link) (*link, error) {
+func parseLink(ctx context.Context, config Link) (l link, err error) {
 	if !linkName.MatchString(config.Name) {
-		return nil, errors.New("a name has up to 64 letters, digits, dots, dashes and underscores")
+		return l, errors.New("a name has up to 64 letters, digits, dots, dashes and underscores")
 	}
-	listen, err := tml.ParseAddress(config.Listen)
-	if err != nil {
-		return nil, err
+	if l.listen, err = tml.ParseAddress(config.Listen); err != nil {
+		return l, err
 	}
-	l := &link{Link: config}
 	if l.upstream, err = tml.ParsePeerAddress(config.Upstream); err != nil {
-		return nil, err
+		return l, err
 	}
-	if listen.Overlaps(ctx, l.upstream) {
-		return nil, fmt.Errorf("it would connect to itself: %s and %s share a port", listen, l.upstream)
+	if l.listen.Overlaps(ctx, l.upstream) {
+		return l, fmt.Errorf("it would connect to itself: %s and %s share a port", l.listen, l.upstream)
 	}
-	if l.listener, err = tml.Listen(ctx, listen); err != nil {
-		return nil, err
-	}
-	l.Listen, l.Upstream = l.listener.Address().String(), l.upstream.String()
+	l.Link = config
+	l.Listen, l.Upstream = l.listen.String(), l.upstream.String()
 	return l, nil
 }
 
 // Links returns the links, with the ports that were picked.
 func (p *Proxy) Links() []Link {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	links := make([]Link, len(p.links))
 	for i, l := range p.links {
 		links[i] = l.Link
@@ -62,12 +73,153 @@ func (p *Proxy) Links() []Link {
 	return links
 }
 
+// Link finds a link by its name in any letter case.
+func (p *Proxy) Link(name string) (Link, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	l, err := p.link(name)
+	if err != nil {
+		return Link{}, err
+	}
+	return l.Link, nil
+}
+
+// link needs either lock.
 func (p *Proxy) link(name string) (*link, error) {
-	names := make([]string, len(p.links))
-	for i, l := range p.links {
-		if names[i] = l.Name; strings.EqualFold(l.Name, name) {
+	var names []string
+	for _, l := range p.links {
+		if names = append(names, l.Name); strings.EqualFold(l.Name, name) {
 			return l, nil
 		}
 	}
-	return nil, fmt.Errorf("there is no link %.64q: the links are %s", name, strings.Join(names, ", "))
+	if len(names) == 0 {
+		return nil, fmt.Errorf("%w %.64q, nor any other", ErrNoLink, name)
+	}
+	return nil, fmt.Errorf("%w %.64q: the links are %.500s", ErrNoLink, name, strings.Join(names, ", "))
+}
+
+// AddLink adds a link, and returns it with the port that was picked.
+func (p *Proxy) AddLink(ctx context.Context, config Link) (Link, error) {
+	p.linksMu.Lock()
+	defer p.linksMu.Unlock()
+	wanted, err := parseLink(ctx, config)
+	switch taken, _ := p.link(config.Name); {
+	case taken != nil:
+		err = ErrLinkExists
+	case len(p.links) == MaxLinks:
+		err = fmt.Errorf("there are %d links, which is the limit", MaxLinks)
+	case err == nil:
+		err = p.open(ctx, &wanted)
+	}
+	if err != nil {
+		return Link{}, fmt.Errorf("link %.64q: %w", config.Name, err)
+	}
+	added := &link{}
+	p.mu.Lock()
+	p.links = append(p.links, added)
+	p.mu.Unlock()
+	p.replace(added, wanted)
+	return wanted.Link, nil
+}
+
+// ChangeLink gives a link other addresses, or takes it down or up. Any change
+// resets its channels. If it cannot listen, it is left as it was.
+func (p *Proxy) ChangeLink(ctx context.Context, config Link) (Link, error) {
+	p.linksMu.Lock()
+	defer p.linksMu.Unlock()
+	l, err := p.link(config.Name)
+	if err != nil {
+		return Link{}, err
+	}
+	config.Name = l.Name
+	wanted, err := parseLink(ctx, config)
+	switch {
+	case err != nil:
+	case wanted.listen == l.listen && wanted.upstream == l.upstream && wanted.Down == l.Down:
+		return l.Link, nil
+	case wanted.listen == l.listen && !wanted.Down && !l.Down:
+		wanted.listener = l.listener
+	default:
+		err = p.reopen(ctx, l, &wanted)
+	}
+	if err != nil {
+		return Link{}, fmt.Errorf("link %q: %w", l.Name, err)
+	}
+	p.replace(l, wanted)
+	return wanted.Link, nil
+}
+
+// reopen closes the old listener first only if it is in the new one's way.
+func (p *Proxy) reopen(ctx context.Context, l, wanted *link) error {
+	err := p.open(ctx, wanted)
+	if err == nil || l.Down || !l.listen.Overlaps(ctx, wanted.listen) {
+		return err
+	}
+	old := *l
+	down := old
+	down.Down, down.listener = true, nil
+	p.replace(l, down)
+	if err = p.open(ctx, wanted); err != nil && p.open(ctx, &old) == nil {
+		p.replace(l, old)
+	}
+	return err
+}
+
+// RemoveLink resets a link's channels, ends its faults, and stops listening.
+func (p *Proxy) RemoveLink(name string) error {
+	p.linksMu.Lock()
+	defer p.linksMu.Unlock()
+	l, err := p.link(name)
+	if err != nil {
+		return err
+	}
+	p.replace(l, link{Link: Link{Name: l.Name}})
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.links = slices.DeleteFunc(p.links, func(other *link) bool { return other == l })
+	for _, f := range p.faults.List() {
+		if f.Link == l.Name || f.Waiting && f.When.Link == l.Name {
+			p.faults.Remove(f.ID)
+		}
+	}
+	return nil
+}
+
+func (p *Proxy) open(ctx context.Context, l *link) (err error) {
+	if p.isStopped {
+		return errStopped
+	} else if l.Down {
+		return nil
+	}
+	if l.listener, err = tml.Listen(ctx, l.listen); err == nil {
+		l.listen = l.listener.Address()
+		l.Listen = l.listen.String()
+	}
+	return err
+}
+
+// replace resets the channels of l, and makes it next. It needs linksMu.
+func (p *Proxy) replace(l *link, next link) {
+	p.mu.Lock()
+	old, down := *l, record.Fault{ID: "down:" + next.Name, Kind: "down", Link: next.Name}
+	if *l = next; next.Down && !old.Down {
+		p.emit(record.Record{Kind: record.FaultStart, Fault: down})
+	} else if old.Down && !next.Down {
+		p.emit(record.Record{Kind: record.FaultEnd, Fault: down})
+	}
+	for r := range p.relays {
+		if r.link == l {
+			r.cut(record.Effect{By: down.ID, Action: record.Reset})
+		}
+	}
+	p.mu.Unlock()
+	if old.listener == next.listener {
+		return
+	}
+	if old.listener != nil {
+		old.listener.Close()
+	}
+	if p.accept != nil {
+		p.accept(l)
+	}
 }

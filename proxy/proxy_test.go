@@ -259,7 +259,6 @@ func TestARealCrashIsLeftToKill(t *testing.T) {
 func TestBadLinksAreNamed(t *testing.T) {
 	const free, up = "tcp://127.0.0.1:0", "tcp://127.0.0.1:1"
 	for want, links := range map[string][]proxy.Link{
-		"a proxy needs at least one link":                                            nil,
 		`link "A": the name is used twice`:                                           {{Name: "a", Listen: free, Upstream: up}, {Name: "A", Listen: free, Upstream: up}},
 		`link "a\nb": a name has up to 64 letters, digits, dots, dashes and undersc`: {{Name: "a\nb", Listen: free, Upstream: up}},
 		`link "a": it would connect to itself`:                                       {{Name: "a", Listen: "tcp://:7000", Upstream: "tcp://127.0.0.1:7002"}},

@@ -13,70 +13,87 @@ import (
 	"github.com/fpchaos/fpchaos/internal/tml"
 )
 
-// dialTimeout is how long a CE that does not answer keeps an FE's channel open.
-const dialTimeout = 10 * time.Second
+const (
+	// dialTimeout is how long a CE that does not answer keeps an FE's channel open.
+	dialTimeout = 10 * time.Second
+	// actionPatience is how long a message waits for the kill or the freeze that it
+	// set off, so that no answer to it comes first.
+	actionPatience = 100 * time.Millisecond
+)
 
 // relay is one channel from an FE, and the one to the CE that stands for it.
 type relay struct {
 	*Proxy
-	link *link
-	fe   tml.Conn
+	link     *link
+	upstream tml.Address
+	fe       tml.Conn
+	since    time.Time
 	// ctx ends when nothing more is to be relayed or recorded.
 	ctx    context.Context //nolint:containedctx // It is the relay's lifetime.
 	finish context.CancelFunc
 	// dialed is closed once ce is set, or never will be.
-	dialed chan struct{}
+	dialed     chan struct{}
+	goroutines sync.WaitGroup
 
 	// The proxy's mu guards the rest.
-	conn record.Conn
-	ce   tml.Conn
-	// isHalfEnded is set while a cut link holds back the end of one side, and
-	// isEnded once an end is being passed on.
-	isHalfEnded, isEnded bool
-
-	attempt inject.Decision
+	conn           record.Conn
+	ce             tml.Conn
+	fromFE, fromCE way
+	attempt        inject.Decision
+	// feID is the FE that was last named on the channel.
+	feID decode.ID
+	ending
 }
 
-// newRelay records the attempt, in the order in which attempts came.
-func (p *Proxy) newRelay(ctx context.Context, l *link, fe tml.Conn, channel decode.Channel) *relay {
-	r := &relay{Proxy: p, link: l, fe: fe, dialed: make(chan struct{})}
-	r.ctx, r.finish = context.WithCancel(ctx)
+// newRelay records the attempt, in the order in which attempts came. It is nil
+// if the link has changed meanwhile.
+func (p *Proxy) newRelay(ctx context.Context, l *link, listener *tml.Listener, fe tml.Conn, channel decode.Channel) *relay {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if l.listener != listener {
+		fe.Abort()
+		return nil
+	}
+	r := &relay{Proxy: p, link: l, upstream: l.upstream, fe: fe, since: time.Now(), dialed: make(chan struct{})}
+	r.ctx, r.finish = context.WithCancel(ctx)
 	p.lastConnID++
 	p.relays[r] = struct{}{}
 	r.conn = record.Conn{ID: p.lastConnID, Link: l.Name, Channel: channel, FE: fe.Remote()}
-	r.attempt = r.judge(record.Record{Kind: record.Attempt, From: record.FE})
+	attempt := r.newRecord(record.Attempt, record.FE)
+	r.attempt = r.faults.Judge(&attempt)
+	r.report(attempt)
 	return r
 }
 
-// judge decides on a record and emits it. It needs mu.
-func (r *relay) judge(rec record.Record) inject.Decision {
-	rec.Conn = r.conn
-	decision := r.faults.Decide(rec)
-	rec.DroppedBy = decision.DroppedBy
+func (r *relay) newRecord(kind record.Kind, from record.Side) record.Record {
+	return record.Record{Time: time.Now(), Kind: kind, Conn: r.conn, From: from}
+}
+
+// report emits a record that has been judged, and lets faults react to it. It
+// needs mu.
+func (r *relay) report(rec record.Record) {
 	r.emit(rec)
-	return decision
+	if r.faults.Notice(rec) {
+		r.rescheduled.Ring()
+	}
 }
 
 func (r *relay) run() {
-	var pumps sync.WaitGroup
-	pumps.Go(func() { r.pump(record.FE, r.fe) })
+	r.goroutines.Go(func() { r.pump(record.FE, r.fe) })
 	ce := r.connect()
 	close(r.dialed)
 	if ce != nil {
-		pumps.Go(func() { r.pump(record.CE, ce) })
+		r.goroutines.Go(func() { r.pump(record.CE, ce) })
 	} else {
-		r.passEnd(record.Record{Kind: record.Refused, From: record.CE})
+		r.passEnd(record.Refused, record.CE)
 	}
 	<-r.ctx.Done()
-	r.fe.Abort()
-	if ce != nil {
-		ce.Abort()
-	}
-	pumps.Wait()
+	r.hangUp(ce)
+	r.goroutines.Wait()
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.queued -= r.fromFE.lane.Size() + r.fromCE.lane.Size()
+	r.faults.Forget(r.conn)
 	delete(r.relays, r)
 }
 
@@ -85,7 +102,8 @@ func (r *relay) connect() tml.Conn {
 	r.mu.Lock()
 	decision := r.attempt
 	if decision.DroppedBy != "" {
-		decision = r.awaitLink(record.Attempt)
+		r.await(nil, func() bool { return !r.isHeldBack(record.Attempt, record.FE) })
+		decision = r.faults.Decide(r.newRecord(record.Attempt, record.FE))
 	}
 	isRefused := decision != inject.Decision{} || len(r.relays) > MaxChannels
 	r.mu.Unlock()
@@ -94,33 +112,37 @@ func (r *relay) connect() tml.Conn {
 	}
 	ctx, cancel := context.WithTimeout(r.ctx, dialTimeout)
 	defer cancel()
-	ce, err := tml.Dial(ctx, r.link.upstream, r.conn.Channel)
+	ce, err := tml.Dial(ctx, r.upstream, r.conn.Channel)
 	if err != nil {
 		return nil
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.isOver() || r.faults.Decide(record.Record{Kind: record.Open, Conn: r.conn}).RefusedBy != "" {
+	open := r.newRecord(record.Open, record.CE)
+	if r.isOver() || r.faults.Judge(&open).RefusedBy != "" {
 		ce.Abort()
 		return nil
 	}
 	r.ce, r.conn.CE = ce, ce.Remote()
-	r.emit(record.Record{Kind: record.Open, From: record.CE, Conn: r.conn})
+	open.Conn, open.DroppedBy = r.conn, ""
+	r.report(open)
+	r.scheduleEnds(open.Effects)
 	return ce
 }
 
-// awaitLink waits until no fault holds back an event of the given kind, or the
-// relay is finished. It needs mu, and lets go of it meanwhile.
-func (r *relay) awaitLink(kind record.Kind) inject.Decision {
-	for {
-		decision := r.faults.Decide(record.Record{Kind: kind, Conn: r.conn})
-		if decision.DroppedBy == "" || r.ctx.Err() != nil {
-			return decision
-		}
+func (r *relay) isHeldBack(kind record.Kind, from record.Side) bool {
+	return r.faults.Blocker(record.Record{Kind: kind, Conn: r.conn, From: from}) != ""
+}
+
+// await returns once holds does, or the relay is finished. It looks again when a
+// fault ends or progress rings. It needs mu, and lets go of it meanwhile.
+func (r *relay) await(progress tml.Bell, holds func() bool) {
+	for !holds() && r.ctx.Err() == nil {
 		faultEnded := r.faultEnded
 		r.mu.Unlock()
 		select {
 		case <-faultEnded:
+		case <-progress:
 		case <-r.ctx.Done():
 		}
 		r.mu.Lock()
@@ -133,41 +155,68 @@ func (r *relay) pump(from record.Side, source tml.Conn) {
 	for {
 		packet, err := source.Read()
 		if errors.Is(err, io.EOF) {
-			r.passEnd(record.Record{Kind: record.Close, From: from})
+			r.passEnd(record.Close, from)
 			return
 		} else if err != nil {
-			r.passEnd(record.Record{Kind: record.Abort, From: from})
+			r.passEnd(record.Abort, from)
 			return
 		}
-		if sink := r.admit(from, packet); sink != nil {
+		sink, caused := r.admit(from, packet)
+		if caused != nil {
+			select {
+			case <-caused.done:
+			case <-time.After(actionPatience):
+			}
+		}
+		if sink != nil {
 			_ = sink.Write(packet)
 		}
 	}
 }
 
-// admit records a packet's messages, and returns where it is to go, or nil.
-func (r *relay) admit(from record.Side, packet tml.Packet) tml.Conn {
+// admit records a packet's messages. If no fault touches any and none waits
+// ahead, it returns where the packet is to go as it is. Otherwise it queues
+// them, and returns when there is room for more.
+func (r *relay) admit(from record.Side, packet tml.Packet) (sink tml.Conn, caused *action) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.ce == nil && !r.isCut() {
+	if r.ce == nil && !r.isHeldBack(record.Attempt, record.FE) {
 		r.mu.Unlock()
 		<-r.dialed
 		r.mu.Lock()
 	}
 	if r.isOver() {
-		return nil
+		return nil, nil
 	}
-	sink := r.other(from)
+	w := r.way(from)
+	r.lastAction = nil
+	isQueueing, untouched := w.isDraining || r.ce == nil, make([]record.Record, 0, 1)
 	for message := range decode.Split(packet.Data) {
-		if r.judge(record.Record{Kind: record.Message, From: from, Data: message, Stream: packet.Stream, PPID: packet.PPID}).DroppedBy != "" {
-			sink = nil
+		rec := r.newRecord(record.Message, from)
+		rec.Data, rec.Stream, rec.PPID = message, packet.Stream, packet.PPID
+		r.count(w, rec)
+		r.faults.Judge(&rec)
+		if isQueueing = isQueueing || rec.DroppedBy != "" || rec.Effects != nil; !isQueueing {
+			untouched = append(untouched, rec)
+		} else {
+			for _, earlier := range untouched {
+				r.enqueue(w, &earlier)
+			}
+			if untouched = nil; rec.DroppedBy == "" {
+				r.enqueue(w, &rec)
+			}
 		}
+		r.report(rec)
+		r.scheduleEnds(rec.Effects)
 	}
-	return sink
-}
-
-func (r *relay) isCut() bool {
-	return r.faults.Decide(record.Record{Kind: record.Close, Conn: r.conn}).DroppedBy != ""
+	switch caused = r.lastAction; {
+	case r.isOver():
+		return nil, nil
+	case isQueueing:
+		r.await(w.progress, func() bool { return r.hasRoom(w) })
+		return nil, caused
+	}
+	return r.other(from), caused
 }
 
 func (r *relay) other(side record.Side) tml.Conn {
@@ -176,36 +225,3 @@ func (r *relay) other(side record.Side) tml.Conn {
 	}
 	return r.fe
 }
-
-// passEnd ends the other side as one side ended, once the link lets that through.
-func (r *relay) passEnd(end record.Record) {
-	other, isInCharge := r.admitEnd(end)
-	if !isInCharge {
-		return
-	}
-	if other != nil && end.Kind == record.Close {
-		other.Close()
-	}
-	r.finish()
-}
-
-// admitEnd reports whether this end is the one to finish the relay.
-func (r *relay) admitEnd(end record.Record) (other tml.Conn, isInCharge bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.isOver() {
-		return nil, false
-	}
-	isHeld := r.judge(end).DroppedBy != ""
-	if isHeld && !r.isHalfEnded && r.other(end.From) != nil {
-		r.isHalfEnded = true
-		if r.awaitLink(end.Kind); r.isOver() {
-			return nil, false
-		}
-		r.judge(end)
-	}
-	r.isEnded = true
-	return r.other(end.From), true
-}
-
-func (r *relay) isOver() bool { return r.isEnded || r.ctx.Err() != nil }

@@ -53,6 +53,10 @@ type pair struct {
 	requests               map[uint64]request
 	probe                  uint64
 	probeAt                time.Time
+
+	fromFE, fromCE passage
+	// endedBy is the fault that ended a channel of this association.
+	endedBy string
 }
 
 // conn is one channel. No one knows whose it is until a message is seen on it.
@@ -61,6 +65,8 @@ type conn struct {
 	attemptAt, openAt time.Time
 	pair              *pair
 	epoch             int
+	// held has the messages that a fault is holding back, by their numbers.
+	held map[uint64]heldMessage
 }
 
 type channelKey struct {
@@ -86,8 +92,12 @@ func (o *Observer) conn(c record.Conn) *conn {
 }
 
 func (o *Observer) forgetConn(id uint64) {
-	if c := o.conns[id]; o.latest[c.key] == c {
+	c := o.conns[id]
+	if o.latest[c.key] == c {
 		delete(o.latest, c.key)
+	}
+	for _, message := range c.held {
+		o.heldSize -= message.size
 	}
 	delete(o.conns, id)
 }
@@ -114,6 +124,7 @@ func (o *Observer) observeConn(r record.Record) {
 		o.forgetConn(r.Conn.ID)
 		// RFC 5811: the loss of any channel ends the association.
 		if c.pair != nil && c.epoch == c.pair.epoch {
+			c.pair.noteEnd(r)
 			o.disassociate(c.pair, causeConnectionLost, r.From)
 		}
 	}
@@ -180,6 +191,7 @@ func (o *Observer) associate(p *pair, c *conn) {
 
 	p.epoch++
 	c.epoch, p.associated, p.associatedAt = p.epoch, true, o.now
+	p.endedBy, p.fromFE, p.fromCE = "", passage{at: o.now}, passage{at: o.now}
 	p.attemptAt, p.openAt = earlier(c.attemptAt, o.now), earlier(c.openAt, o.now)
 	// The other channels have carried nothing yet. They can be told for the
 	// FE's only if it has its address to itself.

@@ -42,9 +42,15 @@ func (o *Observer) beginFailover(old *pair) {
 	e := old.fe
 	o.endFailover(e)
 	r := &recovery{old: old, Failover: Failover{FE: e.id, From: old.ce, Cause: causeUnknown, Start: earlier(old.lastFromCE, o.now)}}
-	if f, found := o.faultOn(old); found {
+	isHandover := !e.handoverAt.IsZero() && o.now.Sub(e.handoverAt) < patience
+	f, found := o.faultOn(old)
+	if !found && !isHandover {
+		f, found = o.faultThatStruck(old)
+	}
+	if found {
 		r.Fault, r.Cause, r.Start = f.Fault, f.Kind, f.start
-	} else if !e.handoverAt.IsZero() && o.now.Sub(e.handoverAt) < patience {
+		r.feMayHaveLeft = f.Link == "" && (f.Kind == "crash" || f.Kind == "restart")
+	} else if isHandover {
 		r.Cause = causeHandover
 	}
 	if e.master == old {

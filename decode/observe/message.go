@@ -42,13 +42,13 @@ func (o *Observer) observeMessage(r record.Record) {
 	if m.Type == decode.Heartbeat {
 		o.observeHeartbeat(p, m.Header, r)
 	}
+	isHeld := o.notePassage(p, c, r, m)
 	// What the FE sent shows what it did, even if a fault then dropped it.
 	switch {
 	case r.From == record.FE:
 		p.lastFromFE = o.now
 		o.observeFromFE(p, m)
-	case r.DroppedBy == "":
-		p.lastFromCE = o.now
+	case r.DroppedBy == "" && !isHeld:
 		o.observeFromCE(p, c, m)
 	case m.Type == decode.Config:
 		o.noteConfig(p, m.Header)
@@ -72,6 +72,7 @@ func (o *Observer) observeHeartbeat(p *pair, h decode.Header, r record.Record) {
 }
 
 func (o *Observer) observeFromCE(p *pair, c *conn, m decode.Message) {
+	p.lastFromCE = o.now
 	switch m.Type {
 	case decode.AssociationSetupResponse:
 		if len(m.Body) > 0 && m.Body[0] == decode.TLV(decode.SetupAccepted) {

@@ -24,6 +24,7 @@ const (
 	maxConns    = 1 << 18
 	maxFaults   = 4096
 	maxRequests = 1024
+	maxHeldSize = 256 << 20
 )
 
 // Observer follows one stream of records. It is not safe for concurrent use.
@@ -36,6 +37,8 @@ type Observer struct {
 	// hosts maps an address to the FE there, or to nil if there are several.
 	hosts  map[netip.Addr]*element
 	faults []fault
+	// heldSize is about the memory of the messages that conns hold.
+	heldSize int
 
 	// recovering are the FEs that have had a failover open since the last
 	// sweep, and nextSweep is no later than the first of their deadlines.
@@ -44,12 +47,6 @@ type Observer struct {
 
 	summary Summary
 	events  []Event
-}
-
-// fault is an injected fault and when it was in force.
-type fault struct {
-	record.Fault
-	start, end time.Time
 }
 
 // New returns an observer that has seen nothing.
@@ -67,6 +64,8 @@ func (o *Observer) Observe(r record.Record) []Event {
 	switch r.Kind {
 	case record.Message:
 		o.observeMessage(r)
+	case record.Released:
+		o.observeRelease(r)
 	case record.Attempt, record.Open, record.Refused, record.Close, record.Abort:
 		o.observeConn(r)
 	case record.FaultStart, record.FaultEnd:
@@ -119,32 +118,6 @@ func (o *Observer) Summary() Summary {
 	}
 	slices.SortStableFunc(s.Failovers, func(a, b Failover) int { return cmp.Or(a.Start.Compare(b.Start), cmp.Compare(a.FE, b.FE)) })
 	return s
-}
-
-func (o *Observer) observeFault(r record.Record) {
-	if r.Kind == record.FaultStart {
-		if o.faults = append(o.faults, fault{Fault: r.Fault, start: o.now}); len(o.faults) > maxFaults {
-			oldestEnded := max(0, slices.IndexFunc(o.faults, func(f fault) bool { return !f.end.IsZero() }))
-			o.faults = slices.Delete(o.faults, oldestEnded, oldestEnded+1)
-		}
-		return
-	}
-	for i, f := range o.faults {
-		if f.ID == r.Fault.ID && f.end.IsZero() {
-			o.faults[i].end = o.now
-		}
-	}
-}
-
-// faultOn returns the first fault that explains why p's CE fell silent: one in
-// force, or one since whose end nothing has got through.
-func (o *Observer) faultOn(p *pair) (fault, bool) {
-	for _, f := range o.faults {
-		if f.Link == p.link && (f.end.IsZero() || f.end.After(p.lastFromCE)) {
-			return f, true
-		}
-	}
-	return fault{}, false
 }
 
 func (o *Observer) emit(p *pair, event Event) Event {

@@ -19,6 +19,9 @@ const (
 	// Message is one ForCES message, or bytes that should have been one.
 	Message Kind = "message"
 
+	// Released is a message that was held being passed on.
+	Released Kind = "released"
+
 	// Attempt is an FE trying to connect a channel, Open the CE accepting it,
 	// and Refused the CE not doing so.
 	Attempt Kind = "attempt"
@@ -30,6 +33,9 @@ const (
 
 	FaultStart Kind = "fault_start"
 	FaultEnd   Kind = "fault_end"
+	// Mark is a moment with a name, such as a scenario's step, or the news that a
+	// fault could not be carried out. Its Fault says which.
+	Mark Kind = "mark"
 
 	// Probed is the fate of a run of probe packets.
 	Probed Kind = "probes"
@@ -60,6 +66,12 @@ type Record struct {
 	From Side `json:"from,omitempty"`
 	// DroppedBy is the ID of the fault that kept this from the other side.
 	DroppedBy string `json:"dropped_by,omitempty"`
+	// HeldBy is the ID of a fault that makes a message wait, or one ahead of it.
+	// Unless its channel ends first, a Released with the same Number follows.
+	HeldBy string `json:"held_by,omitempty"`
+	Number uint64 `json:"number,omitempty"`
+	// Effects are what else faults did. Data is always the message as it came.
+	Effects []Effect `json:"effects,omitempty"`
 
 	Data   []byte `json:"-"`
 	Stream uint16 `json:"-"`
@@ -81,13 +93,6 @@ type Conn struct {
 	FE      netip.AddrPort `json:"fe"`
 	// CE is unset until the proxy has reached the CE.
 	CE netip.AddrPort `json:"ce,omitzero"`
-}
-
-// Fault is an injected fault.
-type Fault struct {
-	ID   string `json:"id"`
-	Kind string `json:"kind"`
-	Link string `json:"link"`
 }
 
 // Probes is a run of probes that were all delivered or all lost.

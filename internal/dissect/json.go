@@ -22,10 +22,12 @@ type jsonMessage struct {
 	Correlator string `json:"correlator,omitempty"`
 	Flags      string `json:"flags,omitempty"`
 
-	Length    int    `json:"length"`
-	Body      []node `json:"body"`
-	DroppedBy string `json:"dropped_by,omitempty"`
-	Error     string `json:"error,omitempty"`
+	Length    int             `json:"length"`
+	Body      []node          `json:"body"`
+	DroppedBy string          `json:"dropped_by,omitempty"`
+	HeldBy    string          `json:"held_by,omitempty"`
+	Effects   []record.Effect `json:"effects,omitempty"`
+	Error     string          `json:"error,omitempty"`
 	// Hex is the whole of a malformed message.
 	Hex *string `json:"hex,omitempty"`
 }
@@ -38,7 +40,7 @@ func JSON(w io.Writer, r record.Record) error {
 	m, err := decode.Parse(r.Data)
 	line := jsonMessage{
 		Time: r.Time.UTC(), Link: r.Conn.Link, Channel: r.Conn.Channel, From: r.From,
-		Length: len(r.Data), Body: place{}.nodes(m.Body), DroppedBy: r.DroppedBy,
+		Length: len(r.Data), Body: place{}.nodes(m.Body), DroppedBy: r.DroppedBy, HeldBy: r.HeldBy, Effects: r.Effects,
 	}
 	if hasHeader(r.Data) {
 		line.Type, line.Src, line.Dst = m.Type.String(), m.Src.String(), m.Dst.String()

@@ -6,11 +6,12 @@ import (
 	"io"
 	"strconv"
 	"strings"
-	"unicode"
+	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/internal/printable"
 )
 
 const (
@@ -41,18 +42,10 @@ func write(w io.Writer, r record.Record, asTree bool) error {
 	return err
 }
 
-// plain quotes text from a file if it could steer a terminal.
-func plain(text string) string {
-	if strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) }) {
-		return strconv.Quote(text)
-	}
-	return text
-}
-
 func describe(r record.Record) string {
-	fault := plain(fmt.Sprintf("%s of %s (%s)", r.Fault.Kind, r.Fault.Link, r.Fault.ID))
-	channel := fmt.Sprintf("%s -- %s: ", r.Conn.Channel, plain(r.Conn.Link))
-	side := plain(strings.ToUpper(string(r.From)))
+	fault := printable.Text(fmt.Sprintf("%s (%s)", r.Fault.Describe(decode.ID.String), r.Fault.ID))
+	channel := fmt.Sprintf("%s -- %s: ", r.Conn.Channel, printable.Text(r.Conn.Link))
+	side := printable.Text(strings.ToUpper(string(r.From)))
 	switch r.Kind {
 	case record.Open:
 		return channel + "connected from " + r.Conn.FE.String()
@@ -66,6 +59,10 @@ func describe(r record.Record) string {
 		return "== fault starts: " + fault
 	case record.FaultEnd:
 		return "== fault ends: " + fault
+	case record.Mark:
+		return "== " + printable.Text(cmp.Or(r.Fault.Error, r.Fault.Name, "mark"))
+	case record.Released:
+		return fmt.Sprintf("%sheld message %d from the %s goes on", channel, r.Number, side)
 	case record.Gap:
 		return fmt.Sprintf("== %d records were missed", r.Missed)
 	case record.Probed:
@@ -77,16 +74,33 @@ func describe(r record.Record) string {
 }
 
 func fate(r record.Record) string {
-	if r.DroppedBy == "" {
+	var parts []string
+	if r.DroppedBy != "" {
+		parts = append(parts, "dropped by "+r.DroppedBy)
+	} else if r.HeldBy != "" {
+		parts = append(parts, fmt.Sprintf("held by %s as %d", r.HeldBy, r.Number))
+	}
+	for _, effect := range r.Effects {
+		switch effect.Action {
+		case record.Hold:
+		case record.Delay:
+			parts = append(parts, fmt.Sprintf("delayed %s by %s", effect.Delay.Round(time.Microsecond), effect.By))
+		case record.Flip:
+			parts = append(parts, fmt.Sprintf("bits %v flipped by %s", effect.Bits, effect.By))
+		default:
+			parts = append(parts, fmt.Sprintf("%s by %s", effect.Action, effect.By))
+		}
+	}
+	if parts == nil {
 		return ""
 	}
-	return " [dropped by " + plain(r.DroppedBy) + "]"
+	return " [" + printable.Text(strings.Join(parts, ", ")) + "]"
 }
 
 func describeMessage(r record.Record, asTree bool) string {
 	m, err := decode.Parse(r.Data)
 	if !hasHeader(r.Data) {
-		return fmt.Sprintf("%s %d bytes from the %s%s MALFORMED: %v", r.Conn.Channel, len(r.Data), plain(strings.ToUpper(string(r.From))), fate(r), err)
+		return fmt.Sprintf("%s %d bytes from the %s%s MALFORMED: %v", r.Conn.Channel, len(r.Data), printable.Text(strings.ToUpper(string(r.From))), fate(r), err)
 	}
 	var text strings.Builder
 	fmt.Fprintf(&text, "%s %s > %s %s", r.Conn.Channel, m.Src, m.Dst, m.Type)

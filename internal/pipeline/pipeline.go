@@ -119,6 +119,13 @@ func (p *Pipeline) Summary() observe.Summary {
 	return p.observer.Summary()
 }
 
+// State returns how each FE stands.
+func (p *Pipeline) State() []observe.FE {
+	p.observerMu.Lock()
+	defer p.observerMu.Unlock()
+	return p.observer.State()
+}
+
 func (p *Pipeline) run() {
 	defer close(p.done)
 	ticker := time.NewTicker(tick)

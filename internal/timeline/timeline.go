@@ -2,6 +2,7 @@
 package timeline
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/internal/printable"
 )
 
 // copyWindow is how long after an event its copies to other CEs are awaited, to
@@ -29,6 +31,8 @@ type Timeline struct {
 	waiting []line
 	// refusing holds the links whose refusal has been told, until they connect.
 	refusing map[string]bool
+	// lost counts the probes of each FE since it last delivered one.
+	lost map[decode.ID]uint64
 }
 
 type line struct {
@@ -40,7 +44,7 @@ type line struct {
 
 // New returns a timeline that writes IDs as name does, and times as stamp does.
 func New(out io.Writer, name func(decode.ID) string, stamp func(time.Time) string) *Timeline {
-	return &Timeline{out: out, name: name, stamp: stamp, refusing: map[string]bool{}}
+	return &Timeline{out: out, name: name, stamp: stamp, refusing: map[string]bool{}, lost: map[decode.ID]uint64{}}
 }
 
 // Note adds a line of the caller's own.
@@ -79,16 +83,30 @@ func (t *Timeline) flush(now time.Time) {
 			slices.Sort(next.recipients)
 			next.text = fmt.Sprintf("%s sends %s(%s) to %s", t.name(next.event.FE), next.event.Kind, t.name(next.event.Reported), strings.Join(next.recipients, ", "))
 		}
-		_, _ = fmt.Fprintf(t.out, "%s  %s\n", t.stamp(next.at), next.text)
+		_, _ = fmt.Fprintf(t.out, "%s  %s\n", t.stamp(next.at), printable.Text(next.text))
 	}
 }
 
 func (t *Timeline) tellRecord(r record.Record) {
 	switch r.Kind {
 	case record.FaultStart:
-		t.add(r.Time, fmt.Sprintf("FAULT %s: %s of %s", r.Fault.ID, r.Fault.Kind, r.Fault.Link))
+		text := fmt.Sprintf("FAULT %s: %s", r.Fault.ID, r.Fault.Describe(t.name))
+		if r.Fault.Emulated {
+			text += ", emulated"
+		}
+		t.add(r.Time, text)
 	case record.FaultEnd:
-		t.add(r.Time, fmt.Sprintf("fault %s is over: %s of %s", r.Fault.ID, r.Fault.Kind, r.Fault.Link))
+		text := fmt.Sprintf("fault %s is over: %s", r.Fault.ID, r.Fault.Describe(t.name))
+		if r.Fault.Hits > 0 {
+			text += fmt.Sprint(", hits: ", r.Fault.Hits)
+		}
+		t.add(r.Time, text)
+	case record.Mark:
+		if r.Fault.Error != "" {
+			t.add(r.Time, fmt.Sprintf("fault %s FAILED: %s", r.Fault.ID, r.Fault.Error))
+		} else {
+			t.add(r.Time, "STEP "+cmp.Or(r.Fault.Name, r.Fault.ID))
+		}
 	case record.Refused:
 		if !t.refusing[r.Conn.Link] {
 			t.refusing[r.Conn.Link] = true
@@ -97,11 +115,22 @@ func (t *Timeline) tellRecord(r record.Record) {
 	case record.Open:
 		delete(t.refusing, r.Conn.Link)
 	case record.Probed:
-		if r.Probes.Lost > 0 {
-			t.add(r.Time, fmt.Sprintf("%s lost %d probes", t.name(r.Probes.FE), r.Probes.Lost))
-		}
+		t.tellProbes(r.Time, r.Probes)
 	case record.Gap:
 		t.add(r.Time, fmt.Sprintf("%d records were missed: the exporters fell behind", r.Missed))
+	}
+}
+
+func (t *Timeline) tellProbes(at time.Time, run record.Probes) {
+	switch lost := t.lost[run.FE]; {
+	case run.Lost > 0 && lost == 0:
+		t.add(at, fmt.Sprintf("%s has been losing probes since %s", t.name(run.FE), strings.TrimSpace(t.stamp(run.First))))
+	case run.Lost == 0 && lost > 0:
+		t.add(at, fmt.Sprintf("%s forwards again since %s; it lost %d probes", t.name(run.FE), strings.TrimSpace(t.stamp(run.First)), lost))
+		delete(t.lost, run.FE)
+	}
+	if run.Lost > 0 {
+		t.lost[run.FE] += run.Lost
 	}
 }
 

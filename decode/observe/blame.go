@@ -1,0 +1,134 @@
+package observe
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/record"
+)
+
+// silencers are the kinds of fault that, on all of a link's traffic, let nothing
+// through.
+var silencers = []string{"blackhole", "pause", "flap", "reset", "down", "crash", "freeze", "restart"}
+
+// fault is an injected fault and when it was in force.
+type fault struct {
+	record.Fault
+	start, end time.Time
+}
+
+// passage is how one side's messages have fared.
+type passage struct {
+	// at is when one last got through unharmed, and struckBy the fault that has
+	// harmed one since.
+	at       time.Time
+	struckBy string
+}
+
+type heldMessage struct {
+	decode.Message
+	size int
+}
+
+func (o *Observer) observeFault(r record.Record) {
+	if r.Kind == record.FaultStart {
+		if o.faults = append(o.faults, fault{Fault: r.Fault, start: o.now}); len(o.faults) > maxFaults {
+			oldestEnded := max(0, slices.IndexFunc(o.faults, func(f fault) bool { return !f.end.IsZero() }))
+			o.faults = slices.Delete(o.faults, oldestEnded, oldestEnded+1)
+		}
+		return
+	}
+	for i, f := range o.faults {
+		if f.ID == r.Fault.ID && f.end.IsZero() {
+			o.faults[i].end = o.now
+		}
+	}
+}
+
+func (p *pair) passage(from record.Side) *passage {
+	if from == record.FE {
+		return &p.fromFE
+	}
+	return &p.fromCE
+}
+
+// notePassage reports whether the message is to be looked at when it is released.
+func (o *Observer) notePassage(p *pair, c *conn, r record.Record, m decode.Message) (isHeld bool) {
+	harmedBy := cmp.Or(r.DroppedBy, r.HeldBy)
+	for _, effect := range r.Effects {
+		if effect.Action == record.Flip {
+			harmedBy = effect.By
+		}
+	}
+	if way := p.passage(r.From); harmedBy == "" {
+		*way = passage{at: o.now}
+	} else {
+		way.struckBy = cmp.Or(way.struckBy, harmedBy)
+	}
+	const overhead = 512
+	held := heldMessage{m, overhead + len(r.Data)}
+	if r.HeldBy == "" || r.From == record.FE || o.heldSize+held.size > maxHeldSize {
+		return false
+	}
+	if c.held == nil {
+		c.held = map[uint64]heldMessage{}
+	}
+	o.heldSize += held.size - c.held[r.Number].size
+	c.held[r.Number] = held
+	return true
+}
+
+func (o *Observer) observeRelease(r record.Record) {
+	c := o.conns[r.Conn.ID]
+	if c == nil || c.pair == nil {
+		return
+	}
+	*c.pair.passage(r.From) = passage{at: o.now}
+	if held, ok := c.held[r.Number]; ok {
+		delete(c.held, r.Number)
+		o.heldSize -= held.size
+		o.observeFromCE(c.pair, c, held.Message)
+	}
+}
+
+func (p *pair) noteEnd(r record.Record) {
+	for _, effect := range r.Effects {
+		if effect.Action != record.Delay {
+			p.endedBy = effect.By
+		}
+	}
+}
+
+// faultOn returns the first fault that explains why p's CE fell silent: one in
+// force, or one since whose end nothing has got through.
+func (o *Observer) faultOn(p *pair) (fault, bool) {
+	for _, f := range o.faults {
+		isOnPair := (f.Link == "" || f.Link == p.link) && (f.FE == 0 || f.FE == p.fe.id)
+		isTotal := slices.Contains(silencers, f.Kind) && (f.Match == "" || f.Kind == "reset")
+		if isOnPair && isTotal && (f.end.IsZero() || f.end.After(p.lastFromCE)) {
+			return f, true
+		}
+	}
+	return fault{}, false
+}
+
+// faultThatStruck returns a fault that need not have caused a failover, but was
+// seen to: it ended a channel, or has harmed the messages of the side that has
+// gone unheard for longer. It counts from when that side was last heard.
+func (o *Observer) faultThatStruck(p *pair) (fault, bool) {
+	culprit := p.fromCE
+	if p.endedBy != "" {
+		culprit = passage{o.now, p.endedBy}
+	} else if p.fromFE.at.Before(p.fromCE.at) {
+		culprit = p.fromFE
+	}
+	for _, f := range slices.Backward(o.faults) {
+		if f.ID == culprit.struckBy {
+			f.start = later(f.start, culprit.at)
+			return f, true
+		}
+	}
+	return fault{}, false
+}

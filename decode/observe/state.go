@@ -1,0 +1,50 @@
+package observe
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+)
+
+// FE is how an FE stands, as far as the records show.
+type FE struct {
+	ID decode.ID `json:"id"`
+	// Master is 0 while it has none. MasterSince is when that last changed.
+	Master      decode.ID `json:"master,omitempty"`
+	MasterSince time.Time `json:"master_since,omitzero"`
+	CEs         []CE      `json:"ces"`
+	// Failover is one that has not yet ended.
+	Failover *Failover `json:"failover,omitempty"`
+}
+
+// CE is how a CE stands with one FE.
+type CE struct {
+	ID         decode.ID `json:"id"`
+	Link       string    `json:"link"`
+	Associated bool      `json:"associated"`
+	// LastHeard is when a message from the CE last reached the FE.
+	LastHeard time.Time `json:"last_heard,omitzero"`
+}
+
+// State returns the FEs in order of their IDs, each with its CEs likewise.
+func (o *Observer) State() []FE {
+	all := []FE{}
+	for _, id := range slices.Sorted(maps.Keys(o.elements)) {
+		e := o.elements[id]
+		fe := FE{ID: id, MasterSince: e.masterSince, CEs: []CE{}}
+		if e.master != nil {
+			fe.Master = e.master.ce
+		}
+		if e.recovery != nil && e.recovery.isFailover() {
+			fe.Failover = new(e.recovery.report(o.now))
+		}
+		for _, p := range e.pairs {
+			fe.CEs = append(fe.CEs, CE{ID: p.ce, Link: p.link, Associated: p.associated, LastHeard: p.lastFromCE})
+		}
+		slices.SortFunc(fe.CEs, func(a, b CE) int { return int(a.ID) - int(b.ID) })
+		all = append(all, fe)
+	}
+	return all
+}

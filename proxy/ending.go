@@ -1,0 +1,148 @@
+package proxy
+
+import (
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/inject"
+	"github.com/fpchaos/fpchaos/internal/tml"
+)
+
+// ending is how far a relay is from its end.
+type ending struct {
+	// isHalfEnded is set while the end of one side waits to be passed on, and
+	// isEnded once an end is being passed on.
+	isHalfEnded, isEnded bool
+	// isShut is set if a fault closes both sides in order.
+	isShut bool
+	// crash is the fault for which one side was aborted.
+	crash []record.Effect
+	// doomed has a timer for each fault that will end the channel.
+	doomed map[string]*time.Timer
+}
+
+func (r *relay) isOver() bool { return r.isEnded || r.ctx.Err() != nil }
+
+// passEnd ends the other side as one side ended, once the link lets that through.
+func (r *relay) passEnd(kind record.Kind, from record.Side) {
+	other, isInCharge := r.admitEnd(kind, from)
+	if !isInCharge {
+		return
+	}
+	if other != nil && kind == record.Close {
+		other.Close()
+	}
+	r.finish()
+}
+
+// admitEnd reports whether this end is the one to finish the relay.
+func (r *relay) admitEnd(kind record.Kind, from record.Side) (other tml.Conn, isInCharge bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.isOver() {
+		return nil, false
+	}
+	w, end := r.way(from), r.newRecord(kind, from)
+	r.faults.Judge(&end)
+	canWait := !r.isHalfEnded && r.other(from) != nil
+	if canWait && (w.isDraining || end.Effects != nil) {
+		if end.DroppedBy == "" {
+			end.DroppedBy = w.lane.Holder(end)
+		}
+		r.enqueue(w, &end)
+	}
+	end.Effects = append(end.Effects[:len(end.Effects):len(end.Effects)], r.crash...)
+	if r.report(end); canWait {
+		r.isHalfEnded = true
+		if r.await(w.progress, func() bool { return !w.isDraining && !r.isHeldBack(kind, from) }); r.isOver() {
+			return nil, false
+		}
+		if end.DroppedBy != "" {
+			end.Time, end.DroppedBy, end.Effects = time.Now(), "", r.crash
+			r.report(end)
+		}
+	}
+	r.isEnded = true
+	return r.other(from), true
+}
+
+// strike lets a fault that has just started end the channel. An emulated crash
+// aborts one side, which is then passed on as a real one would be.
+func (r *relay) strike(f inject.Active) {
+	if r.ce == nil || r.isOver() {
+		return
+	}
+	switch effect, isStruck := r.faults.Strike(f.ID, r.conn); {
+	case !isStruck:
+	case !f.Kind.IsOfProcess():
+		r.scheduleEnds([]record.Effect{effect})
+	case f.Link == "":
+		r.crash = []record.Effect{effect}
+		r.fe.Abort()
+	default:
+		r.crash = []record.Effect{effect}
+		r.ce.Abort()
+	}
+}
+
+// scheduleEnds needs mu.
+func (r *relay) scheduleEnds(effects []record.Effect) {
+	for _, effect := range effects {
+		switch {
+		case effect.Action != record.Shut && effect.Action != record.Reset, r.doomed[effect.By] != nil, r.isOver():
+		case effect.Delay == 0:
+			r.cut(effect)
+		default:
+			if r.doomed == nil {
+				r.doomed = map[string]*time.Timer{}
+			}
+			r.doomed[effect.By] = time.AfterFunc(effect.Delay, func() {
+				r.mu.Lock()
+				defer r.mu.Unlock()
+				r.cut(record.Effect{By: effect.By, Action: effect.Action})
+			})
+		}
+	}
+}
+
+// cut ends both sides at once, whatever is queued or whoever is not reading. It
+// needs mu.
+func (r *relay) cut(effect record.Effect) {
+	if r.isOver() {
+		return
+	}
+	end := r.newRecord(record.Abort, record.CE)
+	if r.isShut = effect.Action != record.Reset; r.isShut {
+		end.Kind = record.Close
+	}
+	r.isEnded, end.Effects = true, []record.Effect{effect}
+	r.emit(end)
+	r.finish()
+}
+
+// lift lets go of what a fault holds, and has it do now what it was going to.
+func (r *relay) lift(id string) {
+	r.fromFE.lift(id)
+	r.fromCE.lift(id)
+	if timer := r.doomed[id]; timer != nil {
+		timer.Reset(0)
+	}
+}
+
+// hangUp is for a relay that is finished.
+func (r *relay) hangUp(ce tml.Conn) {
+	r.mu.Lock()
+	end := tml.Conn.Abort
+	if r.isShut {
+		end = tml.Conn.Close
+	}
+	for _, timer := range r.doomed {
+		timer.Stop()
+	}
+	r.doomed = nil
+	r.mu.Unlock()
+	if ce != nil {
+		r.goroutines.Go(func() { end(ce) })
+	}
+	end(r.fe)
+}
