@@ -39,6 +39,10 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
+  exclusions:
+    rules:
+      - path: script_test\.go # A script names its actors, even if always the same.
+        linters: [unparam]
 issues:
   max-issues-per-linter: 0
   max-same-issues: 0

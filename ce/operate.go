@@ -117,15 +117,10 @@ func assemble(t *lfb.Type, depth int, leaves []decode.Leaf) (whole lfb.Value, er
 // Set writes a component, or a part of one. A struct that lacks some of its
 // fields changes only the others; an array replaces all rows.
 func (c *CE) Set(ctx context.Context, fe decode.ID, ref lfb.Ref, v lfb.Value) error {
-	valueType, err := ref.Type()
-	if err != nil {
-		return err
+	data, err := Change{ref, v}.pack()
+	if err == nil {
+		_, err = c.operate(ctx, fe, ref, decode.Set, data)
 	}
-	var data decode.TLV = valueType.Pack(v)
-	if valueType.Kind == lfb.Struct && len(v.Items) < len(valueType.Fields) {
-		data = valueType.PackSparse(v)
-	}
-	_, err = c.operate(ctx, fe, ref, decode.Set, data)
 	return err
 }
 
@@ -150,6 +145,11 @@ func (c *CE) operate(ctx context.Context, fe decode.ID, ref lfb.Ref, op decode.O
 	} else if master := c.masterOf(fe); master != 0 && master != c.config.ID {
 		return nil, fmt.Errorf("FE %s obeys only its master, which is CE %s", fe, master)
 	}
+	return c.demand(ctx, request)
+}
+
+// demand is Request, with a refusal as an error.
+func (c *CE) demand(ctx context.Context, request decode.Message) ([]decode.Message, error) {
 	parts, err := c.Request(ctx, request)
 	for _, part := range parts {
 		if err := failure(part); err != nil {

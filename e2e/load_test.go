@@ -133,11 +133,11 @@ func TestForwardingGoesOnWhileControlIsStuck(t *testing.T) {
 	n := startNetwork(t, loopbackTCP, ce.Config{Routes: manyRoutes(t, 1)}, "")
 	element := n.addFE(fe.Config{
 		ID: 1, Logger: slog.New(slog.NewTextHandler(log, nil)),
-		Ports: []fe.Port{{ID: 1, Listen: "127.0.0.1:0"}, {ID: 2, Listen: "127.0.0.1:0", Peer: prober.Peer(2)}},
+		Ports: []fe.Port{{ID: 1, Listen: "127.0.0.1:0"}, {ID: 2, Listen: "127.0.0.1:0", Peer: prober.Peers()[2]}},
 	})
 	n.awaitSynced(1, 1)
 	testenv.Check(t, n.ces[0].Teardown(1))
 	testenv.Receive(t, "the FE's control loop to be stuck", log.stuck)
-	ingress, _ := element.PortAddress(1)
-	testenv.Check(t, prober.Await(tmltest.Context(t), ingress))
+	prober.Ingress, _ = element.PortAddress(1)
+	testenv.Check(t, prober.Await(tmltest.Context(t)))
 }

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -19,6 +21,12 @@ import (
 
 // binary is the built program. A guest kernel, which has no Go, is given one.
 var binary = os.Getenv("FPCHAOS_TEST_BINARY")
+
+// hasRaceDetector is set if the tests have it. The program then gets it too.
+var hasRaceDetector = func() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}()
 
 func TestMain(m *testing.M) {
 	if err := buildAndRun(m); err != nil {
@@ -35,7 +43,7 @@ func buildAndRun(m *testing.M) error {
 		}
 		defer func() { _ = os.RemoveAll(dir) }()
 		binary = filepath.Join(dir, "fpchaos.exe")
-		if out, err := exec.CommandContext(context.Background(), "go", "build", "-o", binary, "../cmd/fpchaos").CombinedOutput(); err != nil {
+		if out, err := exec.CommandContext(context.Background(), "go", "build", fmt.Sprint("-race=", hasRaceDetector), "-o", binary, "../cmd/fpchaos").CombinedOutput(); err != nil {
 			return fmt.Errorf("go build: %w\n%s", err, out)
 		}
 		// The test cache knows only the files that this process reads.
@@ -96,7 +104,7 @@ func launchProgram(t *testing.T, dir, program string, args ...string) *process {
 	})
 	p := &process{Cmd: exec.CommandContext(t.Context(), program, args...), t: t, exited: make(chan struct{})}
 	p.Dir, p.Stdout, p.Stderr, p.WaitDelay = dir, &p.stdout, &p.stderr, time.Second
-	p.Env = append(os.Environ(), marker(t))
+	p.Env = append(os.Environ(), marker(t), "GORACE=halt_on_error=1 atexit_sleep_ms=0")
 	testenv.Check(t, p.Start())
 	go func() {
 		_ = p.Wait()

@@ -47,6 +47,8 @@ type CEState struct {
 type Status struct {
 	// ID is 0 until a CE has assigned one, and Master while there is none.
 	ID, Master decode.ID
+	// State is FEState by name, such as "OperEnable".
+	State      string
 	Forwarding bool
 	// Routes is the number of rows in the two prefix tables.
 	Routes int
@@ -56,6 +58,7 @@ type Status struct {
 // Status returns how the FE stands.
 func (m *Machine) Status() Status {
 	s := Status{ID: m.id, Forwarding: m.isForwarding(), Routes: m.store.Prefixes()}
+	s.State = lfb.Lookup(lfb.FEObject).At(lfb.FEState).Format(m.store.Get(feState))
 	if m.state == associated {
 		s.Master = m.primary.id
 	}

@@ -10,6 +10,9 @@ import (
 	"github.com/fpchaos/fpchaos/decode"
 )
 
+// MaxCorrelation is below 1, at which the first fate would be that of all.
+const MaxCorrelation = 0.9999
+
 const (
 	maxDuration  = Duration(366 * 24 * time.Hour)
 	maxCopies    = 100
@@ -21,14 +24,17 @@ const (
 // FieldError is a mistake in one field of a fault.
 type FieldError struct {
 	// Field is its JSON name.
-	Field string
-	// Value and Choices are set if it is none of a set of names.
-	Value   string
-	Choices []string
+	Field   string
+	value   string
+	choices []string
 	message string
 }
 
 func (e *FieldError) Error() string { return e.message }
+
+// Choice returns the field's value and the names that it may have, if that is the
+// mistake.
+func (e *FieldError) Choice() (value string, choices []string) { return e.value, e.choices }
 
 func mistake(field, format string, args ...any) error {
 	return &FieldError{Field: field, message: fmt.Sprintf(format, args...)}
@@ -37,14 +43,14 @@ func mistake(field, format string, args ...any) error {
 // choose finds a name, whatever its letter case, dashes and underscores.
 func choose[T ~string](field, name string, choices []T) (T, error) {
 	bare := strings.NewReplacer("-", "", "_", "", " ", "")
-	e := &FieldError{Field: field, Value: name}
+	e := &FieldError{Field: field, value: name}
 	for _, choice := range choices {
 		if strings.EqualFold(bare.Replace(name), bare.Replace(string(choice))) {
 			return choice, nil
 		}
-		e.Choices = append(e.Choices, string(choice))
+		e.choices = append(e.choices, string(choice))
 	}
-	e.message = fmt.Sprintf("unknown %s %.40q: want one of %s", field, name, strings.Join(e.Choices, ", "))
+	e.message = fmt.Sprintf("unknown %s %.40q: want one of %s", field, name, strings.Join(e.choices, ", "))
 	return "", e
 }
 
@@ -120,7 +126,7 @@ func (f Fault) checkRanges() error {
 	}
 	return cmp.Or(lasts("at", f.At), lasts("after", f.After), lasts("for", f.For), lasts("delay", f.Delay),
 		lasts("jitter", f.Jitter), lasts("up", f.Up), lasts("down", f.Down),
-		within("rate", *cmp.Or(f.Rate, new(float64)), 0, 1), within("correlation", f.Correlation, 0, 0.9999),
+		within("rate", *cmp.Or(f.Rate, new(float64)), 0, 1), within("correlation", f.Correlation, 0, MaxCorrelation),
 		within("times", f.Times, 0, 1<<30), within("copies", f.Copies, 0, maxCopies), within("bits", f.Bits, 0, maxBits),
 		within("speed", int64(f.Speed), 0, maxSpeed), within("bytes", f.Bytes, 0, 1<<60), within("variation", f.Variation, 0, max(0, f.Bytes-1)))
 }

@@ -75,7 +75,7 @@ func (a Active) Record() record.Fault {
 }
 
 func (f Fault) match() string {
-	words := []string{f.Filter.describe()}
+	words := []string{f.describe()}
 	if f.Rate != nil {
 		words = append(words, fmt.Sprintf("%.4g%%", 100**f.Rate))
 	}

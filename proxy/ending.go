@@ -13,7 +13,7 @@ type ending struct {
 	// isHalfEnded is set while the end of one side waits to be passed on, and
 	// isEnded once an end is being passed on.
 	isHalfEnded, isEnded bool
-	// isShut is set if a fault closes both sides in order.
+	// isShut is set if both sides are to be closed in order, not aborted.
 	isShut bool
 	// crash is the fault for which one side was aborted.
 	crash []record.Effect
@@ -25,22 +25,10 @@ func (r *relay) isOver() bool { return r.isEnded || r.ctx.Err() != nil }
 
 // passEnd ends the other side as one side ended, once the link lets that through.
 func (r *relay) passEnd(kind record.Kind, from record.Side) {
-	other, isInCharge := r.admitEnd(kind, from)
-	if !isInCharge {
-		return
-	}
-	if other != nil && kind == record.Close {
-		other.Close()
-	}
-	r.finish()
-}
-
-// admitEnd reports whether this end is the one to finish the relay.
-func (r *relay) admitEnd(kind record.Kind, from record.Side) (other tml.Conn, isInCharge bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.isOver() {
-		return nil, false
+		return
 	}
 	w, end := r.way(from), r.newRecord(kind, from)
 	r.faults.Judge(&end)
@@ -55,15 +43,15 @@ func (r *relay) admitEnd(kind record.Kind, from record.Side) (other tml.Conn, is
 	if r.report(end); canWait {
 		r.isHalfEnded = true
 		if r.await(w.progress, func() bool { return !w.isDraining && !r.isHeldBack(kind, from) }); r.isOver() {
-			return nil, false
+			return
 		}
 		if end.DroppedBy != "" {
 			end.Time, end.DroppedBy, end.Effects = time.Now(), "", r.crash
 			r.report(end)
 		}
 	}
-	r.isEnded = true
-	return r.other(from), true
+	r.isEnded, r.isShut = true, kind == record.Close
+	r.finish()
 }
 
 // strike lets a fault that has just started end the channel. An emulated crash

@@ -34,7 +34,7 @@ type bench struct {
 
 func start(t *testing.T, front, back tml.Address, kill func() error) *bench {
 	t.Helper()
-	b := &bench{T: t, ce: tmltest.Listen(t, back), records: make(chan record.Record, 1000)}
+	b := &bench{T: t, ce: tmltest.Listen(t, back), records: make(chan record.Record, 10_000)}
 	var err error
 	b.Proxy, err = proxy.Listen(t.Context(), proxy.Config{
 		Links:  []proxy.Link{{Name: "ce1", Listen: front.String(), Upstream: b.ce.Address().String(), Kill: kill}},

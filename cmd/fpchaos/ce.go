@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/internal/ceadmin"
+	"github.com/fpchaos/fpchaos/internal/lab"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/names"
 )
@@ -21,6 +23,7 @@ const defaultAdmin = "127.0.0.1:8475"
 type ceFlags struct {
 	ce.Config
 	id, routesFile, admin string
+	reloading             sync.Mutex
 }
 
 func ceCommand() *cobra.Command {
@@ -77,9 +80,9 @@ func (f *ceFlags) run(cmd *cobra.Command) (err error) {
 
 	var helpers sync.WaitGroup
 	if admin != nil {
-		say(cmd, "its admin address is %s", admin.Address())
+		say(cmd, "%s%s", lab.AdminLine, admin.Address())
 		f.Logger.Info("the admin address is " + admin.Address())
-		helpers.Go(func() { admin.Serve(ctx, ceadmin.Handler(element)) })
+		helpers.Go(func() { admin.Serve(ctx, ceadmin.Handler(element, func() error { return f.reload(element) })) })
 	}
 	helpers.Go(func() { f.reloadOn(ctx, hangups, element) })
 	element.Run(ctx)
@@ -106,14 +109,26 @@ func (f *ceFlags) reloadOn(ctx context.Context, hangups <-chan os.Signal, elemen
 		case <-ctx.Done():
 			return
 		case <-hangups:
-		}
-		if routes, err := readRoutes(f.routesFile); err != nil {
-			f.Logger.Error("keeping the old routes: " + err.Error())
-		} else {
-			f.Logger.Info(fmt.Sprintf("reloaded %d routes", routes.Len()))
-			element.SetRoutes(routes)
+			_ = f.reload(element)
 		}
 	}
+}
+
+// reload also logs its error.
+func (f *ceFlags) reload(element *ce.CE) error {
+	if f.routesFile == "" {
+		return errors.New("the CE was started without --routes")
+	}
+	f.reloading.Lock()
+	defer f.reloading.Unlock()
+	routes, err := readRoutes(f.routesFile)
+	if err != nil {
+		f.Logger.Error("keeping the old routes: " + err.Error())
+		return err
+	}
+	f.Logger.Info(fmt.Sprintf("reloaded %d routes", routes.Len()))
+	element.SetRoutes(routes)
+	return nil
 }
 
 func readRoutes(path string) (*ce.Routes, error) {

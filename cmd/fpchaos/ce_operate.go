@@ -70,7 +70,7 @@ func componentPath(fe, component string) (string, error) {
 func change[T any](cmd *cobra.Command, o *operator, method, fe, component string, body T) error {
 	path, err := componentPath(fe, component)
 	if err == nil {
-		_, err = localhttp.Call[localhttp.Nothing](cmd.Context(), o.client, method, path, body)
+		err = localhttp.Send(cmd.Context(), o.client, method, path, body)
 	}
 	return err
 }
@@ -78,13 +78,13 @@ func change[T any](cmd *cobra.Command, o *operator, method, fe, component string
 func command[T any](cmd *cobra.Command, o *operator, fe, name string, body T) error {
 	path, err := fePath(fe)
 	if err == nil {
-		_, err = localhttp.Call[localhttp.Nothing](cmd.Context(), o.client, http.MethodPost, path+name, body)
+		err = localhttp.Send(cmd.Context(), o.client, http.MethodPost, path+name, body)
 	}
 	return err
 }
 
 func (o *operator) list(cmd *cobra.Command, _ []string) error {
-	fes, err := localhttp.Call[[]ce.FE](cmd.Context(), o.client, http.MethodGet, fesPath, localhttp.Nothing(nil))
+	fes, err := localhttp.Get[[]ce.FE](cmd.Context(), o.client, fesPath)
 	if err != nil {
 		return err
 	}
@@ -103,7 +103,7 @@ func (o *operator) get(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	component, err := localhttp.Call[ceadmin.Component](cmd.Context(), o.client, http.MethodGet, path, localhttp.Nothing(nil))
+	component, err := localhttp.Get[ceadmin.Component](cmd.Context(), o.client, path)
 	switch {
 	case err != nil:
 		return err

@@ -12,11 +12,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fpchaos/fpchaos/internal/demo"
+	"github.com/fpchaos/fpchaos/internal/lab"
 )
 
 const (
-	defaultAPI = "127.0.0.1:8474"
+	defaultAPI  = "127.0.0.1:8474"
+	clockLayout = "15:04:05.000"
 
 	addressHelp = `An ADDRESS is sctp://HOST:PORT (kernel SCTP, also what HOST:PORT means),
 sctp+udp://HOST:PORT (SCTP in UDP: any system, no privileges) or tcp://HOST:PORT.
@@ -68,14 +69,14 @@ func require(cmd *cobra.Command, flags ...string) {
 }
 
 func addLeashFlag(cmd *cobra.Command) {
-	cmd.Flags().Bool(demo.LeashFlag, false, "exit when standard input ends, so as not to outlive a parent process")
+	cmd.Flags().Bool(lab.LeashFlag, false, "exit when standard input ends, so as not to outlive a parent process")
 }
 
 // leashed returns the command's context, which with the leash flag also ends
 // when standard input does.
 func leashed(cmd *cobra.Command) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(cmd.Context())
-	if isLeashed, _ := cmd.Flags().GetBool(demo.LeashFlag); isLeashed {
+	if isLeashed, _ := cmd.Flags().GetBool(lab.LeashFlag); isLeashed {
 		go func() {
 			_, _ = io.Copy(io.Discard, cmd.InOrStdin())
 			cancel()
@@ -89,4 +90,13 @@ func openInput(path string) (*os.File, error) {
 		return nil, fmt.Errorf("%s is a folder, not a file", path)
 	}
 	return os.Open(path)
+}
+
+func readFile[T any](path string, read func(io.Reader) (T, error)) (value T, err error) {
+	file, err := openInput(path)
+	if err != nil {
+		return value, err
+	}
+	defer func() { _ = file.Close() }()
+	return read(file)
 }

@@ -4,10 +4,14 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fpchaos/fpchaos/fe"
+	"github.com/fpchaos/fpchaos/internal/feadmin"
+	"github.com/fpchaos/fpchaos/internal/lab"
+	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/names"
 )
 
@@ -15,8 +19,8 @@ var haModes = map[string]fe.HAMode{"none": fe.NoHA, "cold": fe.ColdStandby, "hot
 
 type feFlags struct {
 	fe.Config
-	id, mode   string
-	ces, ports []string
+	id, mode, admin string
+	ces, ports      []string
 }
 
 func feCommand() *cobra.Command {
@@ -43,6 +47,7 @@ func feCommand() *cobra.Command {
 	flags.Uint8Var(&f.FEHBPolicy, "fehb-policy", 0, "0 only answers heartbeats; 1 also sends its own")
 	flags.DurationVar(&f.CEFTI, "cefti", fe.DefaultCEFTI, "how long to forward without a master under --failover-policy 1")
 	flags.StringArrayVar(&f.ports, "port", nil, "a data port: `N=LISTEN[,PEER]` for a UDP tunnel, or N=tun:NAME")
+	flags.StringVar(&f.admin, "admin", "off", "serve the FE's status on this loopback `HOST:PORT`")
 	flags.BoolVar(&f.Strict, "strict", false, "drop messages whose channel, priority or PPID breaks RFC 5811")
 	require(cmd, "id", "ce")
 	addLeashFlag(cmd)
@@ -67,7 +72,17 @@ func (f *feFlags) run(cmd *cobra.Command) error {
 	}
 	ctx, cancel := leashed(cmd)
 	defer cancel()
+	var serving sync.WaitGroup
+	if f.admin != "off" {
+		admin, err := localhttp.Listen(ctx, f.admin)
+		if err != nil {
+			return fmt.Errorf("--admin: %w", err)
+		}
+		say(cmd, "%s%s", lab.AdminLine, admin.Address())
+		serving.Go(func() { admin.Serve(ctx, feadmin.Handler(element)) })
+	}
 	element.Run(ctx)
+	serving.Wait()
 	return nil
 }
 

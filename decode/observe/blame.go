@@ -22,9 +22,9 @@ type fault struct {
 // passage is how one side's messages have fared.
 type passage struct {
 	// at is when one last got through unharmed, and struckBy the fault that has
-	// harmed one since.
-	at       time.Time
-	struckBy string
+	// harmed one since, first at struckAt.
+	at, struckAt time.Time
+	struckBy     string
 }
 
 type heldMessage struct {
@@ -64,8 +64,8 @@ func (o *Observer) notePassage(p *pair, c *conn, r record.Record, m decode.Messa
 	}
 	if way := p.passage(r.From); harmedBy == "" {
 		*way = passage{at: o.now}
-	} else {
-		way.struckBy = cmp.Or(way.struckBy, harmedBy)
+	} else if way.struckBy == "" {
+		way.struckBy, way.struckAt = harmedBy, o.now
 	}
 	const overhead = 512
 	held := heldMessage{m, overhead + len(r.Data)}
@@ -107,7 +107,9 @@ func (o *Observer) faultOn(p *pair) (fault, bool) {
 	for _, f := range o.faults {
 		isOnPair := (f.Link == "" || f.Link == p.link) && (f.FE == 0 || f.FE == p.fe.id)
 		isTotal := slices.Contains(silencers, f.Kind) && (f.Match == "" || f.Kind == "reset")
-		if isOnPair && isTotal && (f.end.IsZero() || f.end.After(p.lastFromCE)) {
+		// No association outlives a restart, though a last message may.
+		isFatal := f.Kind == "restart" && f.start.After(p.associatedAt)
+		if isOnPair && isTotal && (f.end.IsZero() || f.end.After(p.lastFromCE) || isFatal) {
 			return f, true
 		}
 	}
@@ -115,13 +117,13 @@ func (o *Observer) faultOn(p *pair) (fault, bool) {
 }
 
 // faultThatStruck returns a fault that need not have caused a failover, but was
-// seen to: it ended a channel, or has harmed the messages of the side that has
-// gone unheard for longer. It counts from when that side was last heard.
+// seen to: it ended a channel, or has harmed the messages of the CE, or of the FE
+// while the CE still spoke. It counts from when that side was last heard.
 func (o *Observer) faultThatStruck(p *pair) (fault, bool) {
 	culprit := p.fromCE
 	if p.endedBy != "" {
-		culprit = passage{o.now, p.endedBy}
-	} else if p.fromFE.at.Before(p.fromCE.at) {
+		culprit = passage{at: o.now, struckBy: p.endedBy}
+	} else if p.fromFE.struckBy != "" && p.fromFE.struckAt.Before(p.fromCE.at) {
 		culprit = p.fromFE
 	}
 	for _, f := range slices.Backward(o.faults) {

@@ -48,6 +48,32 @@ var traces = []struct {
 		s.associate(ceA).at(100).fault("blackhole", ceA).at(200).associate(ceB).at(250).heartbeat(fe, ceA)
 		s.at(400).down(ceA, ceB).changed(ceB, ceB)
 	}, "a>b blackhole 300+0+0+0"},
+	{"a fault on some messages counts from the last that got through", func(s *script) {
+		s.associate(ceA, ceB).partialFault("delay", ceA).partialFault("drop", ceA).at(100).heartbeat(ce, ceA).drop("drop")
+		s.at(200).heartbeat(ce, ceA).at(300).heartbeat(ce, ceA).drop("drop").at(450).heartbeat(fe, ceA).at(500).down(ceA, ceB).changed(ceB, ceB)
+	}, "a>b drop 300+0+0+0"},
+	{"a delay that did no harm is not blamed", func(s *script) {
+		s.associate(ceA, ceB).partialFault("delay", ceA).at(100).heartbeat(ce, ceA).hold("delay", 1).at(110).release(ce, ceA, 1)
+		s.at(409).heartbeat(fe, ceA).hold("delay", 2).at(410).down(ceA, ceB).changed(ceB, ceB).teardown(fe, ceA, decode.TeardownHeartbeatsLost)
+	}, "a>b heartbeats lost 300+0+0+0"},
+	{"a message that is held has not got through", func(s *script) {
+		s.associate(ceA, ceB).at(50).partialFault("delay", ceA).at(100).heartbeat(ce, ceA).hold("delay", 1).at(300).down(ceA, ceB).changed(ceB, ceB)
+	}, "a>b delay 250+0+0+0"},
+	{"a CE gives up on an FE that a fault keeps it from hearing", func(s *script) {
+		s.associate(ceA, ceB).at(50).partialFault("drop", ceA).at(100).heartbeat(fe, ceA).drop("drop").at(200).heartbeat(ce, ceA)
+		s.at(600).teardown(ce, ceA, decode.TeardownHeartbeatsLost).at(601).down(ceA, ceB).changed(ceB, ceB)
+	}, "a>b drop 551+0+0+0"},
+	{"a fault for another FE is not blamed", func(s *script) {
+		s.associate(ceA, ceB).add(record.Record{Kind: record.FaultStart, Fault: record.Fault{ID: "f1", Kind: "blackhole", FE: theFE + 1}})
+		s.at(100).channels(record.Abort, ce, ceA).down(ceA, ceB).changed(ceB, ceB)
+	}, "a>b connection lost 100+0+0+0"},
+	{"an FE that is killed has no failover", func(s *script) {
+		s.associate(ceA).add(record.Record{Kind: record.FaultStart, Fault: record.Fault{ID: "f1", Kind: "crash", FE: theFE}}).at(1).channels(record.Abort, fe, ceA)
+	}, ""},
+	{"a restart is blamed though a message was on its way", func(s *script) {
+		s.associate(ceA, ceB).at(100).fault("restart", ceA).heal("restart", ceA).at(101).heartbeat(ce, ceA)
+		s.at(102).channels(record.Abort, ce, ceA).down(ceA, ceB).changed(ceB, ceB)
+	}, "a>b restart 2+0+0+0"},
 	{"cold standby past a dead backup", func(s *script) {
 		s.associate(ceA).at(100).fault("crash", ceA).at(101).channels(record.Abort, ce, ceA)
 		s.at(102).attempt(ceB).at(103).channels(record.Refused, ce, ceB)

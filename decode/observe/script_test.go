@@ -137,6 +137,26 @@ func (s *script) fault(kind string, ce decode.ID) *script {
 	return s.add(record.Record{Kind: record.FaultStart, Fault: record.Fault{ID: kind, Kind: kind, Link: ce.String()}})
 }
 
+func (s *script) partialFault(kind string, ce decode.ID) *script {
+	return s.add(record.Record{Kind: record.FaultStart, Fault: record.Fault{ID: kind, Kind: kind, Link: ce.String(), Match: "some"}})
+}
+
+// drop and hold give the last message its fate.
+func (s *script) drop(by string) *script {
+	s.records[len(s.records)-1].DroppedBy = by
+	return s
+}
+
+func (s *script) hold(by string, number uint64) *script {
+	last := &s.records[len(s.records)-1]
+	last.HeldBy, last.Number = by, number
+	return s
+}
+
+func (s *script) release(from record.Side, ce decode.ID, number uint64) *script {
+	return s.add(record.Record{Kind: record.Released, From: from, Conn: s.conn(ce, decode.LP), Number: number})
+}
+
 func (s *script) heal(kind string, ce decode.ID) *script {
 	delete(s.droppedBy, ce)
 	return s.add(record.Record{Kind: record.FaultEnd, Fault: record.Fault{ID: kind, Kind: kind, Link: ce.String()}})

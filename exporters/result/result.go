@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"io"
 	"slices"
+	"time"
 
 	"github.com/fpchaos/fpchaos/decode/observe"
 )
@@ -21,6 +22,31 @@ type Result struct {
 	Expectations []Expectation `json:"expectations"`
 	// Rules has a verdict for each rule of RFC 7121 that was checked.
 	Rules []Rule `json:"rules"`
+	// Scenario is set if one was run, and Repeat if it was run several times.
+	Scenario *Scenario `json:"scenario,omitempty"`
+	Repeat   *Repeat   `json:"repeat,omitempty"`
+}
+
+// Scenario says what was run.
+type Scenario struct {
+	Name      string `json:"name"`
+	Seed      uint64 `json:"seed"`
+	Transport string `json:"transport"`
+	// Start is its time 0.
+	Start    time.Time      `json:"start"`
+	Duration observe.Millis `json:"duration_ms"`
+	Steps    []Step         `json:"steps"`
+}
+
+// Step is what became of a scenario's step.
+type Step struct {
+	Line int    `json:"line"`
+	Text string `json:"text"`
+	// Fired is how often it started, and Hits how many messages and channels it
+	// did something to.
+	Fired int    `json:"fired"`
+	Hits  uint64 `json:"hits"`
+	Error string `json:"error,omitempty"`
 }
 
 // Expectation is something that the run was to show.
@@ -30,6 +56,8 @@ type Expectation struct {
 	Got    string `json:"got"`
 	Held   bool   `json:"held"`
 }
+
+func (e Expectation) describe() string { return "wanted " + e.Wanted + ", got " + e.Got }
 
 // Rule is the verdict on one rule: "pass", "fail" or "unknown".
 type Rule struct {

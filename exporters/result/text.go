@@ -14,7 +14,11 @@ import (
 // WriteText writes the result for people, calling each FE and CE what name does.
 func (r Result) WriteText(w io.Writer, name func(decode.ID) string) error {
 	var text strings.Builder
-	r.writeFailovers(&text, name)
+	if r.Repeat != nil {
+		r.Repeat.write(&text)
+	} else {
+		r.writeFailovers(&text, name)
+	}
 	text.WriteString("\n")
 	if p := r.Probes; p.Sent > 0 {
 		fmt.Fprintf(&text, "Probes:   %d sent, %d lost, longest gap %s ms\n", p.Sent, p.Lost, milliseconds(time.Duration(p.LongestGap)))
@@ -25,7 +29,7 @@ func (r Result) WriteText(w io.Writer, name func(decode.ID) string) error {
 	}
 	for _, e := range r.Expectations {
 		if !e.Held {
-			fmt.Fprintf(&text, "FAILED:   %s: wanted %s, got %s\n", e.Name, e.Wanted, e.Got)
+			fmt.Fprintf(&text, "FAILED:   %s: %s\n", e.Name, e.describe())
 		}
 	}
 	if r.Passed && len(r.Expectations) > 0 {
@@ -48,6 +52,29 @@ func (r Result) writeFailovers(text *strings.Builder, name func(decode.ID) strin
 	for _, f := range r.Failovers {
 		rows = append(rows, failoverRow(f, name))
 	}
+	writeTable(text, rows)
+}
+
+func (r Repeat) write(text *strings.Builder) {
+	fmt.Fprintf(text, "%d of %d runs passed.", r.Passed, r.Runs)
+	if len(r.FailedSeeds) > 0 {
+		fmt.Fprintf(text, " The seeds of the others: %s.", strings.Trim(fmt.Sprint(r.FailedSeeds), "[]"))
+	}
+	rows := []string{"\n\n\tsamples\tp50\tp99\tmax\t"}
+	names := []string{"detect", "backup", "associate", "restore", "total", "longest gap"}
+	for i, s := range []Spread[observe.Millis]{r.Detect, r.Backup, r.Associate, r.Restore, r.Total, r.LongestGap} {
+		if s.Samples > 0 {
+			rows = append(rows, fmt.Sprintf("%s, ms\t%d\t%s\t%s\t%s\t", names[i], s.Samples,
+				milliseconds(time.Duration(s.P50)), milliseconds(time.Duration(s.P99)), milliseconds(time.Duration(s.Max))))
+		}
+	}
+	if s := r.ProbesLost; s.Samples > 0 {
+		rows = append(rows, fmt.Sprintf("probes lost\t%d\t%d\t%d\t%d\t", s.Samples, s.P50, s.P99, s.Max))
+	}
+	writeTable(text, rows)
+}
+
+func writeTable(text *strings.Builder, rows []string) {
 	table := tabwriter.NewWriter(text, 0, 0, 2, ' ', tabwriter.AlignRight)
 	_, _ = io.WriteString(table, strings.Join(rows, "\n")+"\n")
 	_ = table.Flush()

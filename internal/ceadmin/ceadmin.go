@@ -30,8 +30,18 @@ type Handover struct {
 	To string `json:"to"`
 }
 
-// Handler operates c.
-func Handler(c *ce.CE) http.Handler {
+// Config is several values to write.
+type Config struct {
+	Values []Component `json:"values"`
+	// Transaction sends each in a message of its own, and then commits.
+	Transaction bool `json:"transaction,omitempty"`
+}
+
+// Path returns the route to something of an FE, such as "handover".
+func Path(fe decode.ID, rest string) string { return "/api/v1/fes/" + fe.String() + "/" + rest }
+
+// Handler operates c. reload reads its routes file again.
+func Handler(c *ce.CE, reload func() error) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /api/v1/fes", func(w http.ResponseWriter, _ *http.Request) { localhttp.Reply(w, http.StatusOK, c.FEs()) })
 	mux.Handle("GET /api/v1/fes/{fe}/components/{name}", onFE(func(w http.ResponseWriter, r *http.Request, fe decode.ID) error {
@@ -42,7 +52,11 @@ func Handler(c *ce.CE) http.Handler {
 		return err
 	}))
 	mux.Handle("PUT /api/v1/fes/{fe}/components/{name}", withBody(func(r *http.Request, fe decode.ID, body Component) error {
-		return set(r.Context(), c, fe, r.PathValue("name"), body.Value)
+		change, err := ParseChange(r.PathValue("name"), body.Value)
+		if err != nil {
+			return err
+		}
+		return c.Set(r.Context(), fe, change.Ref, change.Value)
 	}))
 	mux.Handle("DELETE /api/v1/fes/{fe}/components/{name}", onFE(func(w http.ResponseWriter, r *http.Request, fe decode.ID) error {
 		ref, err := lfb.ParseRef(r.PathValue("name"))
@@ -61,6 +75,21 @@ func Handler(c *ce.CE) http.Handler {
 	mux.Handle("POST /api/v1/fes/{fe}/teardown", onFE(func(w http.ResponseWriter, _ *http.Request, fe decode.ID) error {
 		return done(w, c.Teardown(fe))
 	}))
+	mux.Handle("POST /api/v1/fes/{fe}/config", withBody(func(r *http.Request, fe decode.ID, body Config) error {
+		return configure(r.Context(), c, fe, body)
+	}))
+	mux.Handle("GET /api/v1/fes/{fe}/routes", onFE(func(w http.ResponseWriter, r *http.Request, fe decode.ID) error {
+		lines, err := routesOf(r.Context(), c, fe)
+		if err == nil {
+			localhttp.Reply(w, http.StatusOK, lines)
+		}
+		return err
+	}))
+	mux.HandleFunc("POST /api/v1/reload", func(w http.ResponseWriter, _ *http.Request) {
+		if err := done(w, reload()); err != nil {
+			localhttp.Fail(w, http.StatusBadRequest, err)
+		}
+	})
 	return localhttp.Guard(mux)
 }
 
@@ -128,10 +157,12 @@ func describe(ref lfb.Ref, v lfb.Value) Component {
 	return component
 }
 
-func set(ctx context.Context, c *ce.CE, fe decode.ID, name, text string) error {
+// ParseChange reads a component's name and a value for it. A CE's ID may be given
+// by its short name.
+func ParseChange(name, text string) (ce.Change, error) {
 	ref, err := lfb.ParseRef(name)
 	if err != nil {
-		return err
+		return ce.Change{}, err
 	}
 	t, _ := ref.Type()
 	if id, err := names.ParseCE(text); err == nil && t == lfb.Lookup(lfb.FEPO).At(lfb.CEID) {
@@ -139,7 +170,20 @@ func set(ctx context.Context, c *ce.CE, fe decode.ID, name, text string) error {
 	}
 	v, err := t.Parse(text)
 	if err != nil {
-		return fmt.Errorf("%s: %w", ref, err)
+		return ce.Change{}, fmt.Errorf("%s: %w", ref, err)
 	}
-	return c.Set(ctx, fe, ref, v)
+	return ce.Change{Ref: ref, Value: v}, nil
+}
+
+func configure(ctx context.Context, c *ce.CE, fe decode.ID, config Config) (err error) {
+	changes := make([]ce.Change, len(config.Values))
+	for i, value := range config.Values {
+		if changes[i], err = ParseChange(value.Name, value.Value); err != nil {
+			return err
+		}
+	}
+	if config.Transaction {
+		return c.Transact(ctx, fe, changes...)
+	}
+	return c.Configure(ctx, fe, changes...)
 }

@@ -7,17 +7,24 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/fpchaos/fpchaos/exporters/result"
+	"github.com/fpchaos/fpchaos/internal/lab"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/names"
 	"github.com/fpchaos/fpchaos/internal/outputs"
+	"github.com/fpchaos/fpchaos/internal/scenario"
 	"github.com/fpchaos/fpchaos/internal/timeline"
 	"github.com/fpchaos/fpchaos/internal/tml"
 	"github.com/fpchaos/fpchaos/proxy/api"
 )
+
+// network is a scenario with no steps, since the story waits for each failover
+// instead of for a time.
+const network = "{transport: %s, fes: 1, ces: 3, routes: 1000, ha: {mode: hot, cehdi: %s, fehi: 100ms, cefti: 2s}}"
 
 // Config says how to run the demo.
 type Config struct {
@@ -38,7 +45,7 @@ type Config struct {
 // run is one demo.
 type run struct {
 	Config
-	network
+	*lab.Lab
 	outputs  *outputs.Outputs
 	timeline *timeline.Timeline
 	progress progress
@@ -48,20 +55,23 @@ type run struct {
 // short still saves what it has, and fails its expectations.
 func Run(ctx context.Context, config Config) (result.Result, error) {
 	started := time.Now()
+	s, err := scenario.Read("demo", strings.NewReader(fmt.Sprintf(network, config.Transport, config.CEHDI)))
+	if err != nil {
+		return result.Result{}, err
+	}
 	r := &run{Config: config, progress: progress{changed: tml.NewBell()}}
 	r.timeline = timeline.New(config.Story, names.Of, func(t time.Time) string { return fmt.Sprintf("%8.3f s", t.Sub(started).Seconds()) })
-	files := outputs.Config{Dir: config.Dir, OtherFiles: ownFiles(), Overwrite: config.Overwrite, Logger: config.Logger}
-	var err error
+	files := outputs.Config{Dir: config.Dir, OtherFiles: lab.Files(s), Overwrite: config.Overwrite, Logger: config.Logger}
 	r.outputs, err = outputs.Open(files, r.timeline.Observe, r.progress.observe)
 	if err != nil {
 		return result.Result{}, err
 	}
-	_, _ = fmt.Fprintf(config.Story, "One FE in hot standby (CEHDI %s) and %d CEs, through the proxy, on %s.\n\n", config.CEHDI, ceCount, describe(config.Transport))
-	defer r.stop()
-	if err := r.start(ctx, config, r.outputs.Put); err != nil {
+	_, _ = fmt.Fprintf(config.Story, "One FE in hot standby (CEHDI %s) and %d CEs, through the proxy, on %s.\n\n", config.CEHDI, len(s.CEs), lab.Describe(config.Transport))
+	if r.Lab, err = lab.Start(ctx, s, config.Dir, r.outputs); err != nil {
 		r.outputs.Discard()
 		return result.Result{}, err
 	}
+	defer r.Stop()
 	expectations := r.perform(ctx)
 	// Before the processes stop, which is not part of the story.
 	r.outputs.Close()
@@ -69,21 +79,11 @@ func Run(ctx context.Context, config Config) (result.Result, error) {
 	return outcome, r.outputs.Save(ctx, outcome)
 }
 
-func describe(transport tml.Transport) string {
-	switch {
-	case transport == tml.KernelSCTP:
-		return "kernel SCTP"
-	case transport == tml.SCTPInUDP && !tml.HasKernelSCTP():
-		return "sctp+udp (this kernel has no SCTP)"
-	}
-	return string(transport)
-}
-
 func (r *run) perform(ctx context.Context) []result.Expectation {
 	var serving sync.WaitGroup
 	defer serving.Wait()
 	if r.API != nil {
-		serving.Go(func() { r.API.Serve(ctx, api.Handler(r.proxy, r.outputs.Handler())) })
+		serving.Go(func() { r.API.Serve(ctx, api.Handler(r.Proxy, r.outputs.Handler())) })
 	}
 	if err := r.tellStory(ctx); ctx.Err() != nil {
 		r.note("interrupted")
@@ -94,7 +94,7 @@ func (r *run) perform(ctx context.Context) []result.Expectation {
 	expectations := expect(summary)
 	if r.API != nil && ctx.Err() == nil {
 		r.Serving(result.New(summary, expectations...))
-		r.prober.Run(ctx, r.ingress, r.outputs.Put)
+		r.Probe(ctx)
 	}
 	return expectations
 }

@@ -34,30 +34,27 @@ var steps = []struct {
 	{inject.Fault{Kind: inject.Blackhole, Link: "ce2"}, "cutting the link to the new master, ce2"},
 }
 
-// progress counts the events that the story waits for.
+// progress counts the failovers that have ended.
 type progress struct {
-	associations, failovers atomic.Int64
-	changed                 tml.Bell
+	failovers atomic.Int64
+	changed   tml.Bell
 }
 
 func (p *progress) observe(_ record.Record, events []observe.Event) {
 	for _, event := range events {
-		switch event.Kind {
-		case observe.Associated:
-			p.associations.Add(1)
-		case observe.FailoverEnded:
+		if event.Kind == observe.FailoverEnded {
 			p.failovers.Add(1)
+			p.changed.Ring()
 		}
-		p.changed.Ring()
 	}
 }
 
-func (r *run) await(ctx context.Context, what string, count *atomic.Int64, wanted int) error {
-	for timeout := time.After(patience + r.CEHDI); count.Load() < int64(wanted); {
+func (r *run) awaitFailovers(ctx context.Context, wanted int) error {
+	for timeout := time.After(patience + r.CEHDI); r.progress.failovers.Load() < int64(wanted); {
 		select {
 		case <-r.progress.changed:
 		case <-timeout:
-			return fmt.Errorf("gave up waiting for %s: see the logs", what)
+			return errors.New("gave up waiting for the failover: see the logs")
 		case <-ctx.Done():
 			return ctx.Err()
 		}
@@ -66,21 +63,16 @@ func (r *run) await(ctx context.Context, what string, count *atomic.Int64, wante
 }
 
 func (r *run) tellStory(ctx context.Context) error {
-	if err := r.await(ctx, "the associations", &r.progress.associations, ceCount); err != nil {
+	if err := r.AwaitReady(ctx); err != nil {
 		return err
 	}
-	loading, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	if r.prober.Await(loading, r.ingress) != nil {
-		return errors.New("gave up waiting for the FE to forward: see the logs")
-	}
-	r.note(fmt.Sprintf("fe1 forwards on %d routes; sending 1000 probes a second through it", routeCount))
+	r.note("fe1 forwards on 1000 routes; sending 1000 probes a second through it")
 
 	var probing sync.WaitGroup
 	defer probing.Wait()
 	probeCtx, stopProbing := context.WithCancel(ctx)
 	defer stopProbing()
-	probing.Go(func() { r.prober.Run(probeCtx, r.ingress, r.outputs.Put) })
+	probing.Go(func() { r.Probe(probeCtx) })
 
 	for i, step := range steps {
 		select {
@@ -89,10 +81,10 @@ func (r *run) tellStory(ctx context.Context) error {
 			return ctx.Err()
 		}
 		r.note(step.text)
-		if _, err := r.proxy.AddFault(step.fault); err != nil {
+		if _, err := r.Proxy.AddFault(step.fault); err != nil {
 			return err
 		}
-		if err := r.await(ctx, "the failover", &r.progress.failovers, i+1); err != nil {
+		if err := r.awaitFailovers(ctx, i+1); err != nil {
 			return err
 		}
 	}
@@ -108,7 +100,7 @@ func expect(summary observe.Summary) []result.Expectation {
 		}
 	}
 	master, lost := "none", "no probes"
-	if id, ok := summary.Masters[feID]; ok {
+	if id, ok := summary.Masters[1]; ok {
 		master = names.Of(id)
 	}
 	if summary.Probes.Sent > 0 {

@@ -3,12 +3,15 @@ package localhttp
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 
@@ -26,18 +29,25 @@ type Nothing *struct{}
 
 // Client calls an API.
 type Client struct {
-	// Address is HOST:PORT, with or without "http://".
+	// Address is HOST:PORT, with or without "http://" or "https://".
 	Address string
 	// Hint follows the error when nothing answers there.
-	Hint string
+	Hint  string
+	Token string
+	// Roots, if set, are trusted in place of the system's.
+	Roots *x509.CertPool
 }
+
+// StatusError is an API's refusal.
+type StatusError struct {
+	Status  int
+	message string
+}
+
+func (e *StatusError) Error() string { return e.message }
 
 // Call sends request as JSON, and decodes the reply or returns the API's error.
 func Call[Reply, Request any](ctx context.Context, c Client, method, path string, request Request) (reply Reply, err error) {
-	address := strings.TrimSuffix(strings.TrimPrefix(c.Address, "http://"), "/")
-	if _, _, err := net.SplitHostPort(address); err != nil {
-		return reply, fmt.Errorf("address %q: want HOST:PORT", c.Address)
-	}
 	body, err := json.Marshal(request)
 	if err != nil {
 		return reply, err
@@ -45,26 +55,57 @@ func Call[Reply, Request any](ctx context.Context, c Client, method, path string
 	if string(body) == "null" {
 		body = nil
 	}
-	call, err := http.NewRequestWithContext(ctx, method, "http://"+address+path, bytes.NewReader(body))
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	answer, err := c.Open(ctx, method, path, body)
 	if err != nil {
 		return reply, err
 	}
-	call.Header.Set("Content-Type", "application/json")
-	client := http.Client{Timeout: callTimeout, Transport: &http.Transport{DisableKeepAlives: true}}
-	response, err := client.Do(call)
+	defer func() { _ = answer.Close() }()
+	if answer != http.NoBody && json.NewDecoder(io.LimitReader(answer, maxReplySize)).Decode(&reply) != nil {
+		return reply, fmt.Errorf("%s does not serve this API; %s", c.Address, c.Hint)
+	}
+	return reply, nil
+}
+
+// Get is [Call] with no request.
+func Get[Reply any](ctx context.Context, c Client, path string) (Reply, error) {
+	return Call[Reply](ctx, c, http.MethodGet, path, Nothing(nil))
+}
+
+// Send is [Call] with no reply.
+func Send[Request any](ctx context.Context, c Client, method, path string, request Request) error {
+	_, err := Call[Nothing](ctx, c, method, path, request)
+	return err
+}
+
+// Open returns the body of a reply that is no error, to be read as it comes.
+func (c Client) Open(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
+	scheme, address := "http://", strings.TrimSuffix(strings.TrimPrefix(c.Address, "http://"), "/")
+	if rest, isSecure := strings.CutPrefix(address, "https://"); isSecure || c.Roots != nil {
+		scheme, address = "https://", rest
+	}
+	if _, _, err := net.SplitHostPort(address); err != nil {
+		return nil, fmt.Errorf("address %q: want HOST:PORT", c.Address)
+	}
+	call, err := http.NewRequestWithContext(ctx, method, scheme+address+path, bytes.NewReader(body))
 	if err != nil {
-		return reply, fmt.Errorf("no answer from %s: %w; %s", address, tml.Cause(err), c.Hint)
+		return nil, err
+	}
+	if call.Header.Set("Content-Type", "application/json"); c.Token != "" {
+		call.Header.Set("Authorization", "Bearer "+c.Token)
+	}
+	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{RootCAs: c.Roots, MinVersion: tls.VersionTLS12}}}
+	response, err := client.Do(call)
+	if failed, ok := errors.AsType[*url.Error](err); ok {
+		return nil, fmt.Errorf("no answer from %s: %w; %s", address, tml.Cause(failed.Err), c.Hint)
+	} else if response.StatusCode < http.StatusMultipleChoices {
+		return response.Body, nil
 	}
 	defer func() { _ = response.Body.Close() }()
-
 	var refusal failure
-	switch decoder := json.NewDecoder(io.LimitReader(response.Body, maxReplySize)); {
-	case response.StatusCode == http.StatusNoContent:
-		return reply, nil
-	case response.StatusCode < http.StatusMultipleChoices && decoder.Decode(&reply) == nil:
-		return reply, nil
-	case decoder.Decode(&refusal) == nil && refusal.Error != "":
-		return reply, errors.New(refusal.Error)
+	if json.NewDecoder(io.LimitReader(response.Body, MaxBodySize)).Decode(&refusal) == nil && refusal.Error != "" {
+		return nil, &StatusError{response.StatusCode, refusal.Error}
 	}
-	return reply, fmt.Errorf("%s does not serve this API (%s); %s", address, response.Status, c.Hint)
+	return nil, fmt.Errorf("%s does not serve this API over %s (%s); %s", address, strings.TrimSuffix(scheme, "://"), response.Status, c.Hint)
 }

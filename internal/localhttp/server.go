@@ -1,14 +1,15 @@
-// Package localhttp serves and calls the JSON APIs that are for this host only.
-// They have no authentication, so they listen on loopback alone, and keep web
-// pages from using a browser to reach them.
+// Package localhttp serves and calls the JSON APIs. They are for this host only
+// unless they have a token, and keep web pages from using a browser to reach them.
 package localhttp
 
 import (
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"log"
 	"net"
 	"net/http"
 	"net/netip"
@@ -25,34 +26,60 @@ const (
 	MaxBodySize = 1 << 20
 
 	maxConnections = 256
+	maxHeaderSize  = 64 << 10
 	readTimeout    = 10 * time.Second
 	idleTimeout    = 2 * time.Minute
 )
 
 // Server is an API that is listening.
-type Server struct{ listener net.Listener }
+type Server struct {
+	listener net.Listener
+	scheme   string
+}
 
 // Listen starts listening on a loopback HOST:PORT.
 func Listen(ctx context.Context, address string) (*Server, error) {
+	return ListenWith(ctx, address, Options{Refusal: "the API has no authentication, so it listens only on loopback, such as 127.0.0.1"})
+}
+
+// Options open an API up.
+type Options struct {
+	// Refusal is the error for an address other than loopback, which is allowed
+	// if it is empty.
+	Refusal string
+	// Certificate, if set, makes it HTTPS.
+	Certificate *tls.Certificate
+}
+
+// ListenWith starts listening on HOST:PORT.
+func ListenWith(ctx context.Context, address string, options Options) (*Server, error) {
 	host, _, err := net.SplitHostPort(address)
 	if err != nil {
 		return nil, fmt.Errorf("address %q: want HOST:PORT, such as 127.0.0.1:8474", address)
 	}
-	if !isLoopback(host) {
-		return nil, fmt.Errorf("address %q: the API has no authentication, so it listens only on loopback, such as 127.0.0.1", address)
+	if options.Refusal != "" && !IsLoopback(host) {
+		return nil, fmt.Errorf("address %q: %s", address, options.Refusal)
 	}
 	var config net.ListenConfig
 	listener, err := config.Listen(ctx, "tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("listen on %s: %w", address, tml.Cause(err))
 	}
-	return &Server{netutil.LimitListener(listener, maxConnections)}, nil
+	s := &Server{netutil.LimitListener(listener, maxConnections), "http"}
+	if options.Certificate != nil {
+		s = &Server{tls.NewListener(s.listener, &tls.Config{Certificates: []tls.Certificate{*options.Certificate}, MinVersion: tls.VersionTLS12}), "https"}
+	}
+	return s, nil
 }
 
-func isLoopback(host string) bool {
+// IsLoopback reports whether a host name or an IP address stands for this host alone.
+func IsLoopback(host string) bool {
 	ip, _ := netip.ParseAddr(strings.Trim(host, "[]"))
 	return ip.IsLoopback() || strings.EqualFold(host, "localhost")
 }
+
+// URL returns the scheme and the address.
+func (s *Server) URL() string { return s.scheme + "://" + s.Address() }
 
 // Address returns HOST:PORT, with the port that was picked.
 func (s *Server) Address() string { return s.listener.Addr().String() }
@@ -62,37 +89,21 @@ func (s *Server) Close() { _ = s.listener.Close() }
 
 // Serve serves until ctx ends.
 func (s *Server) Serve(ctx context.Context, handler http.Handler) {
-	server := &http.Server{Handler: handler, ReadTimeout: readTimeout, IdleTimeout: idleTimeout}
+	server := &http.Server{Handler: handler, ReadTimeout: readTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderSize, ErrorLog: log.New(io.Discard, "", 0)}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	_ = server.Serve(s.listener)
 }
 
-// Guard refuses requests for another host, which is how DNS rebinding shows,
-// and those that another site made a browser send.
-func Guard(next http.Handler) http.Handler {
-	var crossOrigin http.CrossOriginProtection
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		host, _, err := net.SplitHostPort(r.Host)
-		if err != nil {
-			host = r.Host
-		}
-		if !isLoopback(host) {
-			Fail(w, http.StatusForbidden, errors.New("the Host header must name loopback"))
-		} else if err := crossOrigin.Check(r); err != nil {
-			Fail(w, http.StatusForbidden, err)
-		} else {
-			r.Body = http.MaxBytesReader(w, r.Body, MaxBodySize)
-			next.ServeHTTP(w, r)
-		}
-	})
-}
-
 type failure struct {
 	Error string `json:"error"`
+	// Status is for Toxiproxy's client.
+	Status int `json:"status"`
 }
 
 // Fail answers with {"error": ...}.
-func Fail(w http.ResponseWriter, status int, err error) { Reply(w, status, failure{err.Error()}) }
+func Fail(w http.ResponseWriter, status int, err error) {
+	Reply(w, status, failure{err.Error(), status})
+}
 
 // Reply answers with JSON.
 func Reply[T any](w http.ResponseWriter, status int, body T) {

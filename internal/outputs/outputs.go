@@ -22,6 +22,7 @@ import (
 	"github.com/fpchaos/fpchaos/exporters/metrics"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/exporters/trace"
+	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/pipeline"
 )
 
@@ -50,13 +51,14 @@ type Outputs struct {
 	dir       string
 	registry  *prometheus.Registry
 	recording *recording
+	events    *stream
 }
 
 // Open starts the pipeline, with further sinks after its own.
 func Open(config Config, sinks ...pipeline.Sink) (*Outputs, error) {
-	o := &Outputs{dir: config.Dir, registry: prometheus.NewRegistry()}
-	own := []pipeline.Sink{metrics.New(o.registry).Observe}
-	if err := prepareDir(config); err != nil {
+	o := &Outputs{dir: config.Dir, registry: prometheus.NewRegistry(), events: &stream{listeners: map[*listener]struct{}{}}}
+	own := []pipeline.Sink{metrics.New(o.registry).Observe, o.events.observe}
+	if err := PrepareDir(config); err != nil {
 		return nil, err
 	}
 	if config.Recording == "" && config.Dir != "" {
@@ -73,7 +75,8 @@ func Open(config Config, sinks ...pipeline.Sink) (*Outputs, error) {
 	return o, nil
 }
 
-func prepareDir(config Config) error {
+// PrepareDir makes the output folder, and refuses one that has earlier outputs.
+func PrepareDir(config Config) error {
 	if config.Dir == "" {
 		return nil
 	}
@@ -93,12 +96,15 @@ func inTheWay(path string) error {
 	return fmt.Errorf("%s exists: choose another place, or pass --overwrite", path)
 }
 
-// Handler serves /metrics, and the result and the traces so far.
+// Handler serves /metrics, the event stream, and the state, the result and the
+// traces so far.
 func (o *Outputs) Handler() http.Handler {
 	process := prometheus.NewRegistry()
 	process.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(prometheus.Gatherers{o.registry, process}, promhttp.HandlerOpts{}))
+	mux.Handle("GET /api/v1/events", o.events)
+	mux.HandleFunc("GET /api/v1/state", func(w http.ResponseWriter, _ *http.Request) { localhttp.Reply(w, http.StatusOK, o.State()) })
 	mux.HandleFunc("GET /api/v1/result", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
 		_ = result.New(o.Summary()).WriteJSON(w)
@@ -118,8 +124,8 @@ func (o *Outputs) Save(ctx context.Context, outcome result.Result) error {
 		return failed
 	}
 	return cmp.Or(failed,
-		o.writeFile(ResultFile, outcome.WriteJSON),
-		o.writeFile(TraceFile, func(w io.Writer) error { return trace.WriteJSON(ctx, w, outcome.Failovers) }),
+		WriteFile(filepath.Join(o.dir, ResultFile), outcome.WriteJSON),
+		WriteFile(filepath.Join(o.dir, TraceFile), func(w io.Writer) error { return trace.WriteJSON(ctx, w, outcome.Failovers) }),
 		prometheus.WriteToTextfile(filepath.Join(o.dir, MetricsFile), o.registry))
 }
 
@@ -135,8 +141,9 @@ func (o *Outputs) Discard() {
 	}
 }
 
-func (o *Outputs) writeFile(name string, write func(io.Writer) error) error {
-	file, err := os.Create(filepath.Join(o.dir, name))
+// WriteFile creates or replaces a file.
+func WriteFile(path string, write func(io.Writer) error) error {
+	file, err := os.Create(path)
 	if err != nil {
 		return err
 	}

@@ -15,26 +15,41 @@ const (
 	numberSize  = 8
 )
 
-var source = netip.MustParseAddr("192.0.2.1")
+var source4, source6 = netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("2001:db8::1")
 
-// packet returns a UDP packet that holds a probe's number.
-func packet(destination netip.Addr, ttl uint8, number uint64) []byte {
-	ip := &layers.IPv4{Version: 4, TTL: ttl, Protocol: layers.IPProtocolUDP, SrcIP: source.AsSlice(), DstIP: destination.AsSlice()}
+// wrap returns an IP packet that holds a UDP datagram.
+func wrap(destination netip.Addr, ttl uint8, payload []byte) []byte {
+	var ip interface {
+		gopacket.SerializableLayer
+		gopacket.NetworkLayer
+	} = &layers.IPv4{Version: 4, TTL: ttl, Protocol: layers.IPProtocolUDP, SrcIP: source4.AsSlice(), DstIP: destination.AsSlice()}
+	if destination.Is6() {
+		ip = &layers.IPv6{Version: 6, HopLimit: ttl, NextHeader: layers.IPProtocolUDP, SrcIP: source6.AsSlice(), DstIP: destination.AsSlice()}
+	}
 	udp := &layers.UDP{SrcPort: discardPort, DstPort: discardPort}
 	_ = udp.SetNetworkLayerForChecksum(ip)
 	buffer := gopacket.NewSerializeBuffer()
-	_ = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true},
-		ip, udp, gopacket.Payload(binary.BigEndian.AppendUint64(nil, number)))
+	_ = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ip, udp, gopacket.Payload(payload))
 	return buffer.Bytes()
+}
+
+// packet returns a UDP packet that holds a probe's number.
+func packet(destination netip.Addr, ttl uint8, number uint64) []byte {
+	return wrap(destination, ttl, binary.BigEndian.AppendUint64(nil, number))
+}
+
+func numberIn(received []byte) (number uint64, rest []byte, ok bool) {
+	if len(received) < numberSize {
+		return 0, nil, false
+	}
+	rest = received[:len(received)-numberSize]
+	return binary.BigEndian.Uint64(received[len(rest):]), rest, true
 }
 
 // verify returns the number of a probe that came out of the right port, with
 // its TTL lowered by one, a good checksum, and nothing else changed.
-func verify(targets []Target, port uint32, received []byte) (number uint64, ok bool) {
-	if len(received) < numberSize {
-		return 0, false
-	}
-	number = binary.BigEndian.Uint64(received[len(received)-numberSize:])
+func verify(targets []Target, port uint32, received []byte) (uint64, bool) {
+	number, _, ok := numberIn(received)
 	target := targets[number%uint64(len(targets))]
-	return number, port == target.Port && bytes.Equal(received, packet(target.Address, sentTTL-1, number))
+	return number, ok && port == target.Port && bytes.Equal(received, packet(target.Address, sentTTL-1, number))
 }

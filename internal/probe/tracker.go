@@ -1,5 +1,5 @@
-// Package probe measures forwarding continuity: it sends numbered IP packets
-// through an FE, and checks that each comes out as a router would send it.
+// Package probe measures forwarding continuity: it sends numbered packets
+// through an FE, and checks that each comes out.
 package probe
 
 import (

@@ -102,11 +102,7 @@ func (t *Timeline) tellRecord(r record.Record) {
 		}
 		t.add(r.Time, text)
 	case record.Mark:
-		if r.Fault.Error != "" {
-			t.add(r.Time, fmt.Sprintf("fault %s FAILED: %s", r.Fault.ID, r.Fault.Error))
-		} else {
-			t.add(r.Time, "STEP "+cmp.Or(r.Fault.Name, r.Fault.ID))
-		}
+		t.add(r.Time, describeMark(r.Fault))
 	case record.Refused:
 		if !t.refusing[r.Conn.Link] {
 			t.refusing[r.Conn.Link] = true
@@ -119,6 +115,16 @@ func (t *Timeline) tellRecord(r record.Record) {
 	case record.Gap:
 		t.add(r.Time, fmt.Sprintf("%d records were missed: the exporters fell behind", r.Missed))
 	}
+}
+
+func describeMark(mark record.Fault) string {
+	switch {
+	case mark.Error != "":
+		return fmt.Sprintf("fault %s FAILED: %s", mark.ID, mark.Error)
+	case mark.ID == "":
+		return mark.Name
+	}
+	return "STEP " + cmp.Or(mark.Name, mark.ID)
 }
 
 func (t *Timeline) tellProbes(at time.Time, run record.Probes) {

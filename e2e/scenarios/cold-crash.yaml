@@ -1,0 +1,15 @@
+name: cold-crash
+description: The master is killed, and the FE has to associate with the next CE
+ces: 3
+routes: 1000
+ha: {mode: cold, failover_policy: 1, cehdi: 300ms, fehi: 100ms, cefti: 2s}
+duration: 1.2s
+steps:
+  - {at: 200ms, fault: crash, ce: master}
+expect:
+  master: ce2
+  failovers: 1
+  failover_under: 600ms
+  events: [Disassociated(ce1), Associated(ce2), PrimaryCEDown(ce1), PrimaryCEChanged(ce2)]
+  probes_lost: 0
+  routes_converged: true

@@ -1,0 +1,5 @@
+package control
+
+import "syscall"
+
+func tie(attributes *syscall.SysProcAttr) { attributes.Pdeathsig = syscall.SIGKILL }

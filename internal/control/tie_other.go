@@ -1,0 +1,7 @@
+//go:build unix && !linux
+
+package control
+
+import "syscall"
+
+func tie(*syscall.SysProcAttr) {}

@@ -1,0 +1,166 @@
+// Package lab builds the network of a scenario: its CEs, the proxy, its FEs and
+// the probes through them.
+package lab
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/internal/localhttp"
+	"github.com/fpchaos/fpchaos/internal/outputs"
+	"github.com/fpchaos/fpchaos/internal/probe"
+	"github.com/fpchaos/fpchaos/internal/scenario"
+	"github.com/fpchaos/fpchaos/internal/tml"
+	"github.com/fpchaos/fpchaos/proxy"
+)
+
+// Lab is a network that is running.
+type Lab struct {
+	Proxy *proxy.Proxy
+	// Deaths tells of each process that ended with no fault to blame.
+	Deaths chan error
+
+	scenario  *scenario.Scenario
+	outputs   *outputs.Outputs
+	dir       string
+	processes map[decode.ID]*process
+	probers   map[decode.ID]*probe.Prober
+	stopProxy context.CancelFunc
+	relaying  sync.WaitGroup
+}
+
+// Files names what a lab writes to the output folder.
+func Files(s *scenario.Scenario) []string {
+	files := []string{routesFile}
+	for _, e := range slices.Concat(s.FEs, s.CEs) {
+		files = append(files, logFile(e))
+	}
+	return files
+}
+
+func logFile(e scenario.Element) string { return e.Name + ".log" }
+
+// Describe names the transport of a scenario, for people.
+func Describe(transport tml.Transport) string {
+	switch {
+	case transport == tml.KernelSCTP:
+		return "kernel SCTP"
+	case transport == tml.SCTPInUDP && !tml.HasKernelSCTP():
+		return "sctp+udp (this kernel has no SCTP)"
+	}
+	return string(transport)
+}
+
+// Start starts all that the scenario has, on its transport, which must be set. The
+// records go to out, and the files to dir. After an error, nothing is left running.
+func Start(ctx context.Context, s *scenario.Scenario, dir string, out *outputs.Outputs) (*Lab, error) {
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return nil, err
+	}
+	l := &Lab{
+		Deaths: make(chan error, len(s.FEs)+len(s.CEs)), scenario: s, outputs: out, dir: dir,
+		processes: map[decode.ID]*process{}, probers: map[decode.ID]*probe.Prober{},
+	}
+	if err := l.start(ctx); err != nil {
+		l.Stop()
+		return nil, err
+	}
+	return l, nil
+}
+
+func (l *Lab) start(ctx context.Context) (err error) {
+	s := l.scenario
+	for _, name := range Files(s) {
+		if err := os.Remove(filepath.Join(l.dir, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	if s.Routes > 0 {
+		if err := l.WriteRoutes(s.Routes); err != nil {
+			return err
+		}
+	}
+	config := proxy.Config{Record: l.outputs.Put, Seed: s.Seed, CEs: map[string]proxy.Process{}, FEs: map[decode.ID]proxy.Process{}}
+	for _, ce := range s.CEs {
+		upstream, err := l.startCE(ctx, ce)
+		if err != nil {
+			return err
+		}
+		config.Links = append(config.Links, proxy.Link{Name: ce.Name, Listen: cmp.Or(ce.Listen, l.anyPort().String()), Upstream: upstream})
+		config.CEs[ce.Name] = l.controls(ce)
+	}
+	for _, fe := range s.FEs {
+		if err := l.prepareFE(fe); err != nil {
+			return fmt.Errorf("the probes of %s: %w", fe.Name, err)
+		}
+		config.FEs[fe.ID] = l.controls(fe)
+	}
+	if l.Proxy, err = proxy.Listen(ctx, config); err != nil {
+		return err
+	}
+	relayCtx, stopProxy := context.WithCancel(context.WithoutCancel(ctx))
+	l.stopProxy = stopProxy
+	l.relaying.Go(func() { l.Proxy.Run(relayCtx) })
+	for _, fe := range s.FEs {
+		if err := l.startFE(ctx, fe); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *Lab) anyPort() tml.Address {
+	return tml.Address{Transport: l.scenario.Transport, Host: "127.0.0.1"}
+}
+
+func (l *Lab) controls(e scenario.Element) proxy.Process {
+	if p := l.processes[e.ID]; p != nil {
+		return p.controls()
+	}
+	return e.Process(l.scenario.Dir)
+}
+
+// Admin returns the client for an element, if it has an admin address.
+func (l *Lab) Admin(e scenario.Element) (localhttp.Client, bool) {
+	client := localhttp.Client{Address: e.Admin, Hint: "is " + e.Name + " running?"}
+	if e.IsOurs() {
+		client.Address = l.processes[e.ID].admin
+	}
+	return client, client.Address != ""
+}
+
+// Probe probes every FE that it can until ctx ends, and returns when the fate of
+// all probes is recorded.
+func (l *Lab) Probe(ctx context.Context) {
+	var probing sync.WaitGroup
+	for _, prober := range l.probers {
+		probing.Go(func() { prober.Run(ctx, l.outputs.Put) })
+	}
+	probing.Wait()
+}
+
+// Stop returns when every process that the lab started has exited. The proxy goes
+// first, so that no fault starts one again.
+func (l *Lab) Stop() {
+	if l.stopProxy != nil {
+		l.stopProxy()
+		l.relaying.Wait()
+	}
+	var stopping sync.WaitGroup
+	for _, p := range l.processes {
+		stopping.Go(p.stop)
+	}
+	stopping.Wait()
+	for _, prober := range l.probers {
+		prober.Close()
+	}
+}

@@ -1,0 +1,92 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fpchaos/fpchaos/ce"
+	"github.com/fpchaos/fpchaos/decode/observe"
+	"github.com/fpchaos/fpchaos/internal/localhttp"
+	"github.com/fpchaos/fpchaos/internal/scenario"
+)
+
+const (
+	// lookEvery is the pause between looks at something that is awaited, and
+	// lookPatience how long one may take.
+	lookEvery    = 10 * time.Millisecond
+	lookPatience = time.Second
+)
+
+// await returns what look last found missing, if the scenario's time for starting
+// runs out. A process that dies ends the wait too.
+func (l *Lab) await(ctx context.Context, look func(context.Context) error) error {
+	patience := time.Duration(l.scenario.Startup)
+	for giveUp := time.After(patience); ; {
+		looking, cancel := context.WithTimeout(ctx, lookPatience)
+		missing := look(looking)
+		if cancel(); missing == nil {
+			return nil
+		}
+		select {
+		case <-time.After(lookEvery):
+		case <-giveUp:
+			return fmt.Errorf("not ready after %s: %w", patience, missing)
+		case err := <-l.Deaths:
+			return err
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// AwaitReady returns when every FE is associated, configured and forwarding.
+func (l *Lab) AwaitReady(ctx context.Context) error {
+	for _, fe := range l.scenario.FEs {
+		if err := l.await(ctx, func(ctx context.Context) error { return l.checkReady(ctx, fe) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// State returns how an FE stands, which is nothing but its ID until it is heard of.
+func (l *Lab) State(fe scenario.Element) observe.FE {
+	all := l.outputs.State()
+	if i := slices.IndexFunc(all, func(state observe.FE) bool { return state.ID == fe.ID }); i >= 0 {
+		return all[i]
+	}
+	return observe.FE{ID: fe.ID}
+}
+
+// IsAssociated reports whether the state has an association with the CE.
+func IsAssociated(state observe.FE, ce scenario.Element) bool {
+	return slices.ContainsFunc(state.CEs, func(known observe.CE) bool { return known.ID == ce.ID && known.Associated })
+}
+
+func (l *Lab) checkReady(ctx context.Context, fe scenario.Element) error {
+	state := l.State(fe)
+	master, _ := l.scenario.CE(state.Master.String())
+	if state.Master == 0 {
+		return fmt.Errorf("%s, with the ID %s, has no master", fe.Name, fe.ID)
+	} else if master == nil {
+		return fmt.Errorf(`the master of %s has the ID %s: give that CE an "id"`, fe.Name, state.Master)
+	}
+	for _, backup := range l.scenario.CEs {
+		if l.scenario.HA.IsHot() && !IsAssociated(state, backup) {
+			return fmt.Errorf("%s is not associated with %s, as it should be in hot standby", fe.Name, backup.Name)
+		}
+	}
+	if admin, ok := l.Admin(*master); ok {
+		known, err := localhttp.Get[[]ce.FE](ctx, admin, "/api/v1/fes")
+		if !slices.ContainsFunc(known, func(known ce.FE) bool { return known.ID == fe.ID && known.Synced }) {
+			return errors.Join(fmt.Errorf("%s has not configured %s", master.Name, fe.Name), err)
+		}
+	}
+	if prober := l.probers[fe.ID]; prober != nil && prober.Await(ctx) != nil {
+		return fmt.Errorf("no probe gets through %s", fe.Name)
+	}
+	return nil
+}
