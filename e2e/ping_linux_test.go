@@ -37,9 +37,15 @@ func TestPingCrossesTheFEDuringAFailover(t *testing.T) {
 		ip(t, "-n $1 address add 10.$2.0.1/8 dev $1", host, fmt.Sprint(i+1))
 		ip(t, "-n $1 address add 2001:db8:$2::1/32 dev $1 nodad", host, fmt.Sprint(i+1))
 	}
-	ping := func(args ...string) *process {
-		return launchProgram(t, t.TempDir(), "ip", append([]string{"netns", "exec", hosts[0], "ping", "-n", "-i", "0.01"}, args...)...)
+	on := func(host int, command ...string) *process {
+		return launchProgram(t, t.TempDir(), "ip", append([]string{"netns", "exec", hosts[host]}, command...)...)
 	}
+	ping := func(args ...string) *process { return on(0, append([]string{"ping", "-n", "-i", "0.01"}, args...)...) }
+	probe := func(args ...string) *process {
+		return on(0, append([]string{binary, "probe", "--to", "10.2.0.1:7000", "--rate", "100", "--max-lost", "0"}, args...)...)
+	}
+	on(1, binary, "probe", "--echo", "10.2.0.1:7000").await("listens")
+	probing := probe()
 	pings := []*process{ping("10.2.0.1"), ping("2001:db8:2::1")}
 	for _, p := range pings {
 		p.await("icmp_seq=5 ttl=63")
@@ -53,6 +59,8 @@ func TestPingCrossesTheFEDuringAFailover(t *testing.T) {
 			t.Errorf("%d replies up to number %s", len(replies), last)
 		}
 	}
+	contains(t, probing.signal(os.Interrupt).exits(0), " sent, 0 lost")
 	d.operate(2, "set", "fe1", "FEObject.FEState", "AdminDisable").exits(0)
 	contains(t, ping("-c", "3", "-W", "0.2", "10.2.0.1").exits(1), "100% packet loss")
+	probe("--for", "100ms").exits(1)
 }
