@@ -15,7 +15,8 @@ const (
 	Blackhole Kind = "blackhole"
 	// Pause is a cut that loses nothing: messages wait too.
 	Pause Kind = "pause"
-	// Reset aborts channels, and refuses new ones for as long as it lasts.
+	// Reset aborts channels, and refuses new ones for as long as it lasts. With
+	// a direction, only that side is told, and the other is left half open.
 	Reset Kind = "reset"
 	// Flap is a Blackhole that comes and goes.
 	Flap      Kind = "flap"
@@ -66,7 +67,7 @@ type kindInfo struct {
 var kinds = []kindInfo{
 	{Blackhole, ofMessages, ""},
 	{Pause, ofMessages, ""},
-	{Reset, "channel", ""},
+	{Reset, ofChannels, ""},
 	{Flap, ofMessages + "up down", "up down"},
 	{Drop, bySample, ""},
 	{Delay, bySample + "delay jitter", "delay"},

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode/record"
@@ -15,8 +16,10 @@ type ending struct {
 	isHalfEnded, isEnded bool
 	// isShut is set if both sides are to be closed in order, not aborted.
 	isShut bool
-	// crash is the fault for which one side was aborted.
-	crash []record.Effect
+	// crash is the fault for which one side was aborted. If that side is set as
+	// severed, the other is never told.
+	crash   []record.Effect
+	severed record.Side
 	// doomed has a timer for each fault that will end the channel.
 	doomed map[string]*time.Timer
 }
@@ -31,7 +34,11 @@ func (r *relay) passEnd(kind record.Kind, from record.Side) {
 		return
 	}
 	w, end := r.way(from), r.newRecord(kind, from)
-	r.faults.Judge(&end)
+	if r.faults.Judge(&end); r.severed == from {
+		r.isHalfEnded, end.DroppedBy, end.Effects = true, r.crash[0].By, r.crash
+		r.report(end)
+		return
+	}
 	canWait := !r.isHalfEnded && r.other(from) != nil
 	if canWait && (w.isDraining || end.Effects != nil) {
 		if end.DroppedBy == "" {
@@ -60,17 +67,22 @@ func (r *relay) strike(f inject.Active) {
 	if r.ce == nil || r.isOver() {
 		return
 	}
-	switch effect, isStruck := r.faults.Strike(f.ID, r.conn); {
-	case !isStruck:
-	case !f.Kind.IsOfProcess():
+	effect, isStruck := r.faults.Strike(f.ID, r.conn)
+	isOneSided := f.Kind == inject.Reset && f.Direction != ""
+	if !isStruck {
+		return
+	} else if !f.Kind.IsOfProcess() && !isOneSided {
 		r.scheduleEnds([]record.Effect{effect})
-	case f.Link == "":
-		r.crash = []record.Effect{effect}
-		r.fe.Abort()
-	default:
-		r.crash = []record.Effect{effect}
-		r.ce.Abort()
+		return
 	}
+	side, conn := record.CE, r.ce
+	if f.Direction == inject.ToFE || f.Kind.IsOfProcess() && f.Link == "" {
+		side, conn = record.FE, r.fe
+	}
+	if r.crash = []record.Effect{effect}; isOneSided {
+		r.severed = cmp.Or(r.severed, side)
+	}
+	conn.Abort()
 }
 
 // scheduleEnds needs mu.

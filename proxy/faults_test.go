@@ -130,6 +130,20 @@ func TestAResetTakesOneChannelOrAll(t *testing.T) {
 	})
 }
 
+func TestAResetInOneDirectionLeavesTheOtherSideHalfOpen(t *testing.T) {
+	eachBench(t, func(b *bench) {
+		fe, ce := b.connect(decode.HP)
+		b.add(inject.Fault{Kind: inject.Reset, Filter: inject.Filter{Direction: inject.ToCE}})
+		b.ends(ce, false)
+		b.expect("fault_start", "fault_end", "abort ce f1")
+		b.send(fe, 1)
+		b.expect("message fe f1")
+		fe.Close()
+		b.expect("close fe")
+		testenv.Eventually(b, "the channel is gone", func() bool { return len(b.Connections()) == 0 })
+	})
+}
+
 func TestSlicesArriveAsTheSameMessage(t *testing.T) {
 	eachBench(t, func(b *bench) {
 		fe, ce := b.connect(decode.HP)

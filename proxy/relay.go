@@ -195,7 +195,11 @@ func (r *relay) admit(from record.Side, packet tml.Packet) (sink tml.Conn, cause
 		rec := r.newRecord(record.Message, from)
 		rec.Data, rec.Stream, rec.PPID = message, packet.Stream, packet.PPID
 		r.count(w, rec)
-		r.faults.Judge(&rec)
+		if r.severed != "" {
+			rec.DroppedBy = r.crash[0].By
+		} else {
+			r.faults.Judge(&rec)
+		}
 		if isQueueing = isQueueing || rec.DroppedBy != "" || rec.Effects != nil; !isQueueing {
 			untouched = append(untouched, rec)
 		} else {
