@@ -7,13 +7,13 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
-	"github.com/fpchaos/fpchaos/internal/tml"
+	"github.com/fpchaos/fpchaos/internal/mapping"
 )
 
 func (m *Machine) receive(c *conn, ppid uint32, wire []byte) {
 	message, err := decode.Parse(wire)
 	if err == nil && m.strict {
-		err = tml.CheckMapping(message.Header, c.channel, ppid)
+		err = mapping.Check(message.Header, c.channel, ppid)
 	}
 	if err == nil {
 		err = m.dispatch(c, message)

@@ -129,7 +129,7 @@ func TestDemoTellsItsStoryAndEndsItsProcesses(t *testing.T) {
 	contains(t, out, "ce1 is the master of fe1", "FAULT f1: crash of ce1", "fe1 sends PrimaryCEChanged(ce2) to ce2", "ce3 is the master of fe1",
 		"detect  backup  associate  restore", " sent, 0 lost", "PASSED")
 	contains(t, run(t, "decode", filepath.Join(demo.Dir, demo.await(`fpchaos decode (\S+)`))),
-		"== fault starts: blackhole of ce2 (f2)", "REPORT FEPO.PrimaryCEDown = 0x40000001", "[dropped by f2]")
+		"== fault starts: blackhole of ce2 (f2)", "REPORT FEPO.PrimaryCEDown LastCEID=0x40000001", "[dropped by f2]")
 }
 
 // survivors counts the processes that the test started, at any remove.

@@ -13,10 +13,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/internal/testenv"
-	"github.com/fpchaos/fpchaos/internal/testenv/captures"
 	"github.com/fpchaos/fpchaos/internal/tml"
 	"github.com/fpchaos/fpchaos/internal/tml/tmltest"
 )
@@ -87,15 +85,7 @@ func checkBuiltIn(t *testing.T, name, wantCauses string) {
 	if got := causes(outcome); got != wantCauses || len(outcome.Expectations) < 3 || survivors(t) > 0 {
 		t.Errorf("the causes are %q, want %q; %d processes are left", got, wantCauses, survivors(t))
 	}
-	observer := observe.New()
-	for _, r := range captures.Read(t, filepath.Join(dir, "recording.pcapng")) {
-		observer.Observe(r)
-	}
-	observer.Finish()
-	var replayed strings.Builder
-	outcome.Summary = observer.Summary()
-	testenv.Check(t, outcome.WriteJSON(&replayed))
-	if diff := cmp.Diff(string(readFile(t, dir, "result.json")), replayed.String()); diff != "" {
+	if diff := cmp.Diff(string(readFile(t, dir, "result.json")), run(t, "check", "--json", filepath.Join(dir, "recording.pcapng"))); diff != "" {
 		t.Errorf("-live +from the recording:\n%s", diff)
 	}
 }
@@ -133,7 +123,7 @@ expect: {master: ce1, failovers: 1, probes_lost: 0, fe_state: OperEnable, compon
 		t.Errorf("want five failures in:\n%s", out)
 	}
 	contains(t, p.stderr.String(), "time 0: ce1 is the master of fe1", "STEP handover to ce2", "fe1 has been losing probes since")
-	contains(t, string(readFile(t, p.Dir, "report.xml")), `<testsuite name="s" tests="7" failures="5"`, `<failure message="wanted ce1, got ce2">`)
+	contains(t, string(readFile(t, p.Dir, "report.xml")), `failures="5"`, `<failure message="wanted ce1, got ce2">`)
 }
 
 func TestLostProbesAndAnUnfinishedFailoverFailOnlyThroughAnExpectation(t *testing.T) {

@@ -36,7 +36,7 @@ func (m *Machine) initialComponents() map[store.Component]lfb.Value {
 		backups = append(backups, lfb.Number(p.id))
 	}
 	zero, one, two := lfb.Value{}, lfb.Value{Uint: 1}, lfb.Value{Uint: 2}
-	for _, class := range lfb.Classes() {
+	for _, class := range store.Classes() {
 		selectors = append(selectors, selector(class.ID))
 		supported = append(supported, lfb.Fields(text(class.Name), lfb.Number(class.ID), text(class.Version), one, zero, zero, zero, zero))
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/fe/internal/store"
 )
 
 const (
@@ -80,7 +81,7 @@ func Test6984_5_ARowIsMadeByAPathForEachField(t *testing.T) {
 
 func Test5810_7_1_9_AGetResponseIsAValidSet(t *testing.T) {
 	s := hot(t).route("10.0.0.0/8", 2).set("FEObject.FENeighbors", `[{NeighborID=9, InterfaceToNeighbor="eth0"}]`).forwards("10.0.0.1", "port 2")
-	for _, class := range lfb.Classes() {
+	for _, class := range store.Classes() {
 		leaf := slices.Collect(s.request(decode.Query, 0, op(decode.Get, class.Name, nil))[0].Leaves())[0]
 		s.equal(class.Name+s.configure(always, op(decode.Set, class.Name, leaf.Data)), class.Name+ok)
 	}

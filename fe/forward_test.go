@@ -14,6 +14,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/fe/internal/store"
 )
 
 func serialize(header gopacket.SerializableLayer) []byte {
@@ -129,7 +130,7 @@ func Test6956_5_5_DispatchOnMetadata(t *testing.T) {
 
 func Test5812_5_FEObjectDescribesTheFE(t *testing.T) {
 	s := cold(t, 1)
-	for i, class := range lfb.Classes() {
+	for i, class := range store.Classes() {
 		s.has(fmt.Sprint("FEObject.LFBSelectors.", i), fmt.Sprintf("{LFBClassID=%d, LFBInstanceID=1}", class.ID))
 		s.has(fmt.Sprintf("FEObject.SupportedLFBs.%d.LFBName", i), `"`+class.Name+`"`)
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
 	"github.com/fpchaos/fpchaos/fe/internal/store"
-	"github.com/fpchaos/fpchaos/internal/tml"
+	"github.com/fpchaos/fpchaos/internal/mapping"
 )
 
 var (
@@ -21,7 +21,7 @@ func (m *Machine) receive(p *peer, channel decode.Channel, ppid uint32, wire []b
 	p.stats.RecvBytes += uint64(len(wire))
 	message, err := decode.Parse(wire)
 	if err == nil && m.config.Strict {
-		err = tml.CheckMapping(message.Header, channel, ppid)
+		err = mapping.Check(message.Header, channel, ppid)
 	}
 	if err == nil {
 		err = m.dispatch(p, message, len(wire))
@@ -130,7 +130,7 @@ func (m *Machine) isAddressedBy(dst decode.ID) bool {
 // answerHeartbeat keeps the probe's priority, if that is one of LP's.
 func (m *Machine) answerHeartbeat(p *peer, probe decode.Header) {
 	answer := decode.Header{Type: decode.Heartbeat, Src: m.id, Dst: p.id, Correlator: probe.Correlator, Flags: decode.Priority(probe.Flags.Priority())}
-	if tml.CheckMapping(answer, decode.LP, decode.LP.PPID()) != nil {
+	if mapping.Check(answer, decode.LP, decode.LP.PPID()) != nil {
 		answer.Flags = decode.Heartbeat.DefaultFlags()
 	}
 	m.sendMessage(p, decode.Message{Header: answer})

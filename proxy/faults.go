@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"cmp"
+	"encoding/json"
 	"strings"
 	"time"
 
@@ -108,6 +109,7 @@ func (p *Proxy) faultChanged(change inject.Change) {
 		r.Kind = record.Mark
 	case change.Started:
 		r.Kind = record.FaultStart
+		r.Spec, _ = json.Marshal(change.Fault) //nolint:errchkjson // Its numbers have been checked.
 	}
 	p.emit(r)
 	if change.Kind.IsOfProcess() {

@@ -2,84 +2,129 @@ package main
 
 import (
 	"bufio"
+	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
-	"syscall"
+	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/fpchaos/fpchaos/decode/capture"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/dissect"
 )
 
+type decodeFlags struct {
+	inputFlags
+	selection      dissect.Selection
+	asJSON, asTree bool
+	hex            string
+}
+
 func decodeCommand() *cobra.Command {
-	var asJSON, asTree bool
+	var f decodeFlags
 	cmd := &cobra.Command{
 		Use:   "decode FILE",
 		Short: "Print the ForCES messages in a recording or a capture",
-		Long:  "FILE is pcap or pcapng, and may be gzipped; - is standard input. Times are UTC.",
-		Args:  exactly(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			// There is nothing to save, so Ctrl-C may end a blocked read.
-			signal.Reset(os.Interrupt, syscall.SIGTERM)
-			show := dissect.Line
-			if asJSON {
-				show = dissect.JSON
-			} else if asTree {
-				show = dissect.Tree
+		Long:  fileHelp + " In its\nplace, messages may be given in hex. Times are UTC.",
+		Example: `  fpchaos decode run.pcapng --fe 1 --type Config,ConfigResponse --since 2s
+  tcpdump -U -w - sctp | fpchaos decode -
+  fpchaos decode -v --hex '100f0006 40000001 00000002 00000000 0000000a c8000000'`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if cmd.Flags().Changed("hex") {
+				return exactly(0)(cmd, args)
 			}
-			return decodeFile(cmd, args[0], show)
+			return exactly(1)(cmd, args)
 		},
+		RunE: f.run,
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print a line of JSON for each message")
-	cmd.Flags().BoolVarP(&asTree, "verbose", "v", false, "print every TLV")
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.BoolVar(&f.asJSON, "json", false, "print a line of JSON for each message")
+	flags.BoolVarP(&f.asTree, "verbose", "v", false, "print every TLV")
+	flags.StringSliceVar(&f.selection.FEs, "fe", nil, "only the messages of these `FEs`")
+	flags.StringSliceVar(&f.selection.CEs, "ce", nil, "only the messages of these `CEs`")
+	flags.StringSliceVar(&f.selection.Types, "type", nil, "only messages of these `TYPES`, such as Heartbeat")
+	flags.StringVar(&f.selection.Since, "since", "", "only from this `TIME` on: 2.5s after the start, 09:05:12.3, or RFC 3339")
+	flags.StringVar(&f.selection.Until, "until", "", "only up to this `TIME`")
+	flags.StringVar(&f.hex, "hex", "", "decode these `BYTES` in place of a file; - reads them from standard input")
+	f.addLibraries(cmd)
+	f.add(cmd)
 	return cmd
 }
 
-func decodeFile(cmd *cobra.Command, path string, show func(io.Writer, record.Record) error) error {
+func (f *decodeFlags) run(cmd *cobra.Command, args []string) error {
+	dieOnSignal()
+	d, libraryErr := f.dissector()
+	selector, err := f.selection.Compile()
+	if err = cmp.Or(err, libraryErr); err != nil {
+		return err
+	}
+	show, out := d.Line, bufio.NewWriter(cmd.OutOrStdout())
+	if f.asJSON {
+		show = d.JSON
+	} else if f.asTree {
+		show = d.Tree
+	}
+	use := func(r record.Record) error {
+		if !selector.Takes(r) {
+			return nil
+		}
+		return show(out, r)
+	}
+	if len(args) == 0 {
+		return cmp.Or(decodeHex(cmd, f.hex, use), out.Flush())
+	}
+	if _, err := os.Stat(args[0]); err != nil && dissect.LooksLikeHex(args[0]) {
+		return cmp.Or(decodeHex(cmd, args[0], use), out.Flush())
+	}
+	return f.decodeFile(cmd, args[0], out, use)
+}
+
+func decodeHex(cmd *cobra.Command, text string, use func(record.Record) error) error {
 	source := cmd.InOrStdin()
-	if path != "-" {
-		file, err := openInput(path)
-		if err != nil {
-			return err
-		}
-		defer func() { _ = file.Close() }()
-		source = file
+	if text != "-" {
+		source = strings.NewReader(text)
 	}
-	out := bufio.NewWriter(cmd.OutOrStdout())
-	reader, err := capture.NewReader(flushingReader{source, out})
+	records, err := dissect.ReadHex(source)
+	for _, r := range records {
+		err = errors.Join(err, use(r))
+	}
 	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+		return fmt.Errorf("the hex: %w", err)
 	}
-	hasMessages := false
-	for r, ok := reader.Next(); ok; r, ok = reader.Next() {
-		hasMessages = hasMessages || r.Kind == record.Message
-		if err := show(out, r); err != nil {
-			return err
-		}
+	return nil
+}
+
+func (f *decodeFlags) decodeFile(cmd *cobra.Command, path string, out *bufio.Writer, use func(record.Record) error) error {
+	source, err := f.source(cmd, path)
+	if err != nil {
+		return err
 	}
-	err = out.Flush()
-	warnings := reader.Warnings()
-	if !hasMessages {
-		warnings = append(warnings, "there is no ForCES message on SCTP ports 6704 to 6706")
+	open := source.Open
+	source.Open = func(path string) (io.ReadCloser, error) {
+		file, err := open(path)
+		return flushingReader{file, out}, err
 	}
-	for _, warning := range warnings {
-		cmd.PrintErrf("fpchaos: warning: %s: %s\n", path, warning)
+	contents, err := source.Read(use)
+	if err = cmp.Or(err, out.Flush()); err != nil {
+		return err
 	}
-	return err
+	if warn(cmd, contents.Warnings...); contents.Messages == 0 {
+		warn(cmd, noForCES(path))
+	}
+	return nil
 }
 
 // flushingReader shows what has been decoded before it waits for more, so that
 // a live pipe is not held up in the output buffer.
 type flushingReader struct {
-	source io.Reader
-	out    *bufio.Writer
+	io.ReadCloser
+	out *bufio.Writer
 }
 
 func (r flushingReader) Read(b []byte) (int, error) {
 	_ = r.out.Flush() // The writer keeps its error for the next write.
-	return r.source.Read(b)
+	return r.ReadCloser.Read(b)
 }

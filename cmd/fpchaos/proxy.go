@@ -24,6 +24,7 @@ import (
 type proxyFlags struct {
 	outputs.Config
 	apiFlags
+	known      knownFlags
 	links      []string
 	seed       uint64
 	configFile string
@@ -52,7 +53,9 @@ come from --config, from the API, or from a Toxiproxy client.
 	flags.StringVar(&f.Recording, "record", "", "write a recording to `FILE`")
 	flags.StringVar(&f.Dir, "out", "", "write the recording, and on exit the result, traces and metrics, to `DIR`")
 	flags.BoolVar(&f.Overwrite, "overwrite", false, "replace the outputs of an earlier run")
+	addRotationFlags(cmd, &f.Rotation)
 	f.add(cmd)
+	f.known.add(cmd)
 	addLeashFlag(cmd)
 	return cmd
 }
@@ -119,9 +122,10 @@ func (f *proxyFlags) run(cmd *cobra.Command) error {
 	ctx, cancel := leashed(cmd)
 	defer cancel()
 	config, err := f.configure(cmd)
-	if err != nil {
+	if err = cmp.Or(err, f.known.apply(cmd, &f.Run.Known)); err != nil {
 		return err
 	}
+	f.Run.Seed = config.Seed
 	// The files come last, so that no mistake in an address costs an old one.
 	var out *outputs.Outputs
 	config.Record = func(r record.Record) { out.Put(r) }

@@ -74,7 +74,7 @@ func TestRealMessagesEncodeToTheSameBytes(t *testing.T) {
 func TestRealCaptureGivesItsConnections(t *testing.T) {
 	var got []string
 	for _, r := range readShared(t, "forces2.pcap") {
-		if r.Kind != record.Message && r.Conn.Channel == decode.HP {
+		if r.Kind != record.Message && r.Kind != record.Acked && r.Conn.Channel == decode.HP {
 			got = append(got, fmt.Sprint(r.Kind, " ", r.From, " ", r.Conn.ID, " ", r.Conn.Link))
 		}
 	}
@@ -150,7 +150,8 @@ func TestWhatCannotBeReadIsSaid(t *testing.T) {
 	}{
 		"cut off after packet 1": {two[:len(two)-5], 1},
 		"snap length":            {pcapOf(t, layers.IPProtocolSCTP, 96, packet), 1},
-		"TCP packets":            {pcapOf(t, layers.IPProtocolTCP, 65535, packet), 0},
+		"before their data":      {pcapOf(t, layers.IPProtocolSCTP, 54, packet), 0},
+		"IPsec":                  {pcapOf(t, layers.IPProtocolESP, 65535, packet), 0},
 		"link type":              {strangeLink, 0},
 	} {
 		records, warnings := readAll(t, tc.file)

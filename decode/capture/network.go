@@ -7,45 +7,77 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/internal/sctpwire"
 )
 
-const udpHeaderSize = 8
+const (
+	udpHeaderSize  = 8
+	ipv6HeaderSize = 40
+)
+
+var be = binary.BigEndian
 
 // datagram is the content of an IP packet.
 type datagram struct {
-	src, dst   netip.Addr
-	protocol   layers.IPProtocol
-	payload    []byte
-	isFragment bool
-}
+	src, dst netip.Addr
+	protocol layers.IPProtocol
+	payload  []byte
+	// missing counts the bytes of payload that the snap length cut off.
+	missing int
 
-// endpoint is one end of an SCTP association.
-type endpoint struct {
-	address netip.AddrPort
-	udpPort uint16 // 0 unless the SCTP is inside UDP
+	// A fragment has an offset, or more after it.
+	id      uint32
+	offset  int
+	hasMore bool
 }
 
 func ipContent(f frame) (d datagram, ok bool) {
+	if f.linkType == layers.LinkTypeIPv4 || f.linkType == layers.LinkTypeIPv6 {
+		f.linkType = layers.LinkTypeRaw
+	}
 	packet := gopacket.NewPacket(f.data, f.linkType, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
 	switch ip := packet.NetworkLayer().(type) {
 	case *layers.IPv4:
-		d = datagram{protocol: ip.Protocol, payload: ip.Payload, isFragment: ip.FragOffset != 0 || ip.Flags&layers.IPv4MoreFragments != 0}
+		d = datagram{protocol: ip.Protocol, payload: ip.Payload, missing: int(ip.Length) - len(ip.Contents) - len(ip.Payload)}
+		d.id, d.offset, d.hasMore = uint32(ip.Id), 8*int(ip.FragOffset), ip.Flags&layers.IPv4MoreFragments != 0
 	case *layers.IPv6:
-		d = datagram{protocol: ip.NextHeader, payload: ip.Payload, isFragment: ip.NextHeader == layers.IPProtocolIPv6Fragment}
+		if len(ip.Contents) < ipv6HeaderSize {
+			return d, false
+		}
+		// The layer's own payload lacks a hop-by-hop header.
+		rest := f.data[cap(f.data)-cap(ip.Contents):][ipv6HeaderSize:]
+		d = datagram{protocol: ip.NextHeader, payload: rest}
+		if length := int(ip.Length); length > 0 {
+			d.payload, d.missing = rest[:min(length, len(rest))], length-min(length, len(rest))
+		}
 	default:
-		return datagram{}, false
+		return d, false
 	}
 	src, dst := packet.NetworkLayer().NetworkFlow().Endpoints()
 	d.src, _ = netip.AddrFromSlice(src.Raw())
-	d.dst, ok = netip.AddrFromSlice(dst.Raw())
+	if d.dst, ok = netip.AddrFromSlice(dst.Raw()); !f.isSnapped || d.missing < 0 {
+		d.missing = 0
+	}
 	return d, ok
 }
 
-func isForCESPort(port uint16) bool {
-	_, ok := decode.ChannelOfPort(port)
-	return ok
+// skipExtensions moves past the headers between IP and the transport, up to that
+// of a fragment.
+func (d *datagram) skipExtensions() {
+	for len(d.payload) >= 8 && d.offset == 0 && !d.hasMore {
+		size := 8
+		switch d.protocol {
+		case layers.IPProtocolIPv6HopByHop, layers.IPProtocolIPv6Routing, layers.IPProtocolIPv6Destination:
+			size += 8 * int(d.payload[1])
+		case layers.IPProtocolAH:
+			size += 4 * int(d.payload[1])
+		case layers.IPProtocolIPv6Fragment:
+			d.id, d.offset, d.hasMore = be.Uint32(d.payload[4:]), int(be.Uint16(d.payload[2:])&^7), d.payload[3]&1 != 0
+		default:
+			return
+		}
+		d.protocol, d.payload = layers.IPProtocol(d.payload[0]), d.payload[min(size, len(d.payload)):]
+	}
 }
 
 func (r *Reader) readFrame(f frame) {
@@ -57,26 +89,37 @@ func (r *Reader) readFrame(f frame) {
 	switch {
 	case !isIP && f.linkType.String() == "UnknownLinkType":
 		r.skipped[skipLinkType]++
-		return
-	case d.isFragment:
-		r.skipped[skipIPFragment]++
-		return
-	case len(d.payload) < udpHeaderSize:
-		return
+	case !isIP && f.isSnapped && len(f.data) < 64:
+		r.skipped[skipSnappedHeader]++
+	case isIP:
+		if d.skipExtensions(); d.offset != 0 || d.hasMore {
+			var lost int
+			d, lost = r.fragments.add(f.time, d)
+			r.skipped[skipIPFragment] += lost
+			d.skipExtensions()
+		}
+		r.readTransport(d)
 	}
-	srcPort, dstPort := binary.BigEndian.Uint16(d.payload), binary.BigEndian.Uint16(d.payload[2:])
+}
+
+func (r *Reader) readTransport(d datagram) {
 	switch d.protocol {
 	case layers.IPProtocolSCTP:
-		r.readSCTP(f.time, d, 0, 0)
-	case layers.IPProtocolUDP:
-		// On any other UDP port, only a right checksum shows that it is SCTP.
-		d.payload = d.payload[udpHeaderSize:]
-		if srcPort == sctpwire.UDPPort || dstPort == sctpwire.UDPPort || sctpwire.Intact(d.payload) {
-			r.readSCTP(f.time, d, srcPort, dstPort)
-		}
+		r.readSCTP(d, 0, 0)
 	case layers.IPProtocolTCP:
-		if isForCESPort(srcPort) || isForCESPort(dstPort) {
-			r.skipped[skipTCP]++
+		r.readTCP(d)
+	case layers.IPProtocolESP:
+		r.skipped[skipEncrypted]++
+	case layers.IPProtocolUDP:
+		if len(d.payload) < udpHeaderSize+sctpwire.HeaderSize {
+			return
+		}
+		srcPort, dstPort := be.Uint16(d.payload), be.Uint16(d.payload[2:])
+		// On any other port, it takes a checksum that is right, or left out, to show
+		// that it is SCTP.
+		d.payload = d.payload[udpHeaderSize:]
+		if srcPort == sctpwire.UDPPort || dstPort == sctpwire.UDPPort || d.missing > 0 || be.Uint32(d.payload[8:]) == 0 || sctpwire.Intact(d.payload) {
+			r.readSCTP(d, srcPort, dstPort)
 		}
 	}
 }

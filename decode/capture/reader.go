@@ -33,6 +33,14 @@ type frame struct {
 	linkType layers.LinkType
 	data     []byte
 	comments []string
+	// isSnapped is set if the packet was longer.
+	isSnapped bool
+}
+
+// Options say where to look for ForCES.
+type Options struct {
+	// Ports has the HP, MP and LP ports of CEs, on SCTP or TCP, besides 6704 to 6706.
+	Ports [][3]uint16
 }
 
 // Reader reads the ForCES traffic in a capture. Its memory use does not grow
@@ -40,17 +48,25 @@ type frame struct {
 type Reader struct {
 	nextFrame func() (frame, error)
 	frames    int
+	now       time.Time
 	done      bool
 	ready     []record.Record
 
-	flows    flowTable
-	fragment []byte // the start of a recorded message that spans packets
-	skipped  [skipReasons]int
-	damage   error
+	ports map[uint16]port
+	// strayPort is another on which ForCES was seen.
+	strayPort uint16
+	flows     flowTable
+	fragments ipFragments
+	fragment  []byte // the start of a recorded message that spans packets
+	skipped   [skipReasons]int
+	damage    error
 }
 
 // NewReader reads the start of a pcap or pcapng file, which may be gzipped.
-func NewReader(source io.Reader) (*Reader, error) {
+func NewReader(source io.Reader) (*Reader, error) { return Options{}.NewReader(source) }
+
+// NewReader is the package's [NewReader] with these options.
+func (o Options) NewReader(source io.Reader) (*Reader, error) {
 	buffered := bufio.NewReader(source)
 	if magic, _ := buffered.Peek(2); bytes.Equal(magic, gzipMagic) {
 		unzipped, err := gzip.NewReader(buffered)
@@ -65,7 +81,7 @@ func NewReader(source io.Reader) (*Reader, error) {
 	} else if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	r := &Reader{}
+	r := &Reader{ports: portsOf(o)}
 	if bytes.Equal(magic, pcapngMagic) {
 		return r, r.openPcapng(buffered)
 	}
@@ -89,7 +105,7 @@ func (r *Reader) openPcap(source io.Reader) error {
 		if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
 			err = io.ErrUnexpectedEOF
 		}
-		return frame{time: info.Timestamp, linkType: file.LinkType(), data: data}, err
+		return frame{time: info.Timestamp, linkType: file.LinkType(), data: data, isSnapped: info.Length > len(data)}, err
 	}
 	return nil
 }
@@ -105,7 +121,7 @@ func (r *Reader) openPcapng(source io.Reader) error {
 			return frame{}, err
 		}
 		captured, err := file.Interface(info.InterfaceIndex)
-		return frame{time: info.Timestamp, linkType: captured.LinkType, data: data, comments: options.Comments}, err
+		return frame{time: info.Timestamp, linkType: captured.LinkType, data: data, comments: options.Comments, isSnapped: info.Length > len(data)}, err
 	}
 	return checkFormat(file.SectionInfo().Comment)
 }
@@ -117,13 +133,13 @@ func (r *Reader) Next() (record.Record, bool) {
 		f, err := r.nextFrame()
 		if err != nil {
 			r.done = true
-			r.skipped[skipIncomplete] += r.flows.unfinished()
+			r.finish()
 			if !errors.Is(err, io.EOF) {
 				r.damage = err
 			}
 			break
 		}
-		r.frames++
+		r.frames, r.now = r.frames+1, f.time
 		r.readFrame(f)
 	}
 	if len(r.ready) == 0 {
@@ -134,25 +150,37 @@ func (r *Reader) Next() (record.Record, bool) {
 	return next, true
 }
 
+// finish gives up what waits for packets that will not come.
+func (r *Reader) finish() {
+	r.skipped[skipIPFragment] += r.fragments.giveUp()
+	r.flushFlows()
+}
+
 type skipReason int
 
 const (
 	skipLinkType skipReason = iota
 	skipSnapped
+	skipSnappedHeader
 	skipIPFragment
-	skipTCP
+	skipTCPHole
 	skipIncomplete
+	skipInterleaved
+	skipEncrypted
 	skipBadComment
 	skipReasons
 )
 
 var skipWarnings = [skipReasons]string{
-	skipLinkType:   "packets of a link type that cannot be read: %d",
-	skipSnapped:    "messages cut short by the snap length (capture with -s 0): %d",
-	skipIPFragment: "IP fragments, which are not reassembled: %d",
-	skipTCP:        "TCP packets on ForCES ports, which are not read (record them with fpchaos proxy --record): %d",
-	skipIncomplete: "SCTP fragments whose message is never completed: %d",
-	skipBadComment: "recorded packets with a damaged comment: %d",
+	skipLinkType:      "packets of a link type that cannot be read: %d",
+	skipSnapped:       "messages cut short by the snap length (capture with -s 0): %d",
+	skipSnappedHeader: "packets cut off by the snap length before their data (capture with -s 0): %d",
+	skipIPFragment:    "IP fragments whose packet is never completed: %d",
+	skipTCPHole:       "holes in TCP streams, where the capture lacks packets: %d",
+	skipIncomplete:    "SCTP fragments whose message is never completed: %d",
+	skipInterleaved:   "SCTP I-DATA chunks that are only part of a message, which are not joined: %d",
+	skipEncrypted:     "IPsec ESP packets, which cannot be read: %d",
+	skipBadComment:    "recorded packets with a damaged comment: %d",
 }
 
 // Warnings says, a line for each cause, what could not be read so far.
@@ -162,6 +190,9 @@ func (r *Reader) Warnings() []string {
 		if count > 0 {
 			warnings = append(warnings, fmt.Sprintf(skipWarnings[reason], count))
 		}
+	}
+	if r.strayPort != 0 {
+		warnings = append(warnings, fmt.Sprintf("there seems to be ForCES on other ports too (read it with --port %d)", r.strayPort))
 	}
 	if errors.Is(r.damage, io.ErrUnexpectedEOF) {
 		warnings = append(warnings, fmt.Sprintf("the file is cut off after packet %d", r.frames))

@@ -28,21 +28,31 @@ type reassembler struct {
 	seen         [tsnWindow / 64]uint64
 	held         map[uint32]fragment
 	heldBytes    int
+	// isAcked is set while the receiver has confirmed all.
+	isAcked bool
 }
 
 type fragment struct {
-	flags   uint8
-	payload []byte
+	flags     uint8
+	payload   []byte
+	isSnapped bool
 }
 
-// add returns the message that the chunk completes, if any.
-func (r *reassembler) add(tag uint32, flags uint8, data sctpwire.DataChunk) []byte {
+// arrive reports whether a chunk is seen for the first time, and whether it is out
+// of sequence.
+func (r *reassembler) arrive(tag, tsn uint32) (isNew, isOutOfTurn bool) {
 	if !r.started || tag != r.tag {
-		*r = reassembler{started: true, tag: tag, highest: data.TSN}
+		*r = reassembler{started: true, tag: tag, highest: tsn - 1}
 	}
-	if !r.firstSight(data.TSN) {
-		return nil
-	}
+	isOutOfTurn = tsn != r.highest+1
+	isNew = r.firstSight(tsn)
+	r.isAcked = r.isAcked && !isNew
+	return isNew, isNew && isOutOfTurn
+}
+
+// add takes a new chunk, and returns the message that it completes, if any. That
+// ends where the snap length first cut it.
+func (r *reassembler) add(flags uint8, data sctpwire.DataChunk, isSnapped bool) []byte {
 	if flags&wholeMessage == wholeMessage {
 		return data.Payload
 	}
@@ -50,7 +60,7 @@ func (r *reassembler) add(tag uint32, flags uint8, data sctpwire.DataChunk) []by
 		r.held = map[uint32]fragment{}
 	}
 	r.take(data.TSN)
-	r.held[data.TSN] = fragment{flags, slices.Clone(data.Payload)}
+	r.held[data.TSN] = fragment{flags, slices.Clone(data.Payload), isSnapped}
 	r.heldBytes += len(data.Payload) + fragmentOverhead
 
 	last, ok := r.seek(data.TSN, 1, sctpwire.LastFragment)
@@ -62,8 +72,10 @@ func (r *reassembler) add(tag uint32, flags uint8, data sctpwire.DataChunk) []by
 		return nil
 	}
 	var message []byte
-	for tsn := first; tsn != last+1; tsn++ {
-		message = append(message, r.take(tsn)...)
+	for tsn, isCut := first, false; tsn != last+1; tsn++ {
+		if piece := r.take(tsn); !isCut {
+			message, isCut = append(message, piece.payload...), piece.isSnapped
+		}
 	}
 	return message
 }
@@ -98,13 +110,13 @@ func (r *reassembler) seek(tsn uint32, step int32, flag uint8) (uint32, bool) {
 	return 0, false
 }
 
-func (r *reassembler) take(tsn uint32) []byte {
+func (r *reassembler) take(tsn uint32) fragment {
 	f, ok := r.held[tsn]
 	if ok {
 		delete(r.held, tsn)
 		r.heldBytes -= len(f.payload) + fragmentOverhead
 	}
-	return f.payload
+	return f
 }
 
 func (r *reassembler) giveUp() (fragments int) {

@@ -2,161 +2,144 @@ package capture
 
 import (
 	"net/netip"
-	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/sctpwire"
 )
 
-const (
-	// maxFlows is how many associations are followed at once. Past it the
-	// oldest is forgotten, and counts as a new one if it speaks again.
-	maxFlows = 1 << 16
-	// maxHeldBytes bounds the fragments that wait for the rest of a message,
-	// over all associations. Past it they are all given up.
-	maxHeldBytes = 64 << 20
-)
-
-type flowKey struct{ fe, ce endpoint }
-
-// flow is one SCTP association.
-type flow struct {
-	conn         record.Conn
-	initTag      uint32
-	open, ended  bool
-	fromFE, toFE reassembler
+// tagKey is what stays the same on all paths of an association, in one direction.
+type tagKey struct {
+	srcPort, dstPort uint16
+	tag              uint32
 }
 
-type flowTable struct {
-	flows  map[flowKey]*flow
-	order  []flowKey
-	lastID uint64
-	// added counts fragment bytes since the last audit, and so bounds how many
-	// more can be held now.
-	added int
-}
-
-// start begins a new flow under key, in place of any earlier one.
-func (t *flowTable) start(key flowKey) *flow {
-	if t.flows == nil {
-		t.flows = map[flowKey]*flow{}
+func (r *Reader) readSCTP(d datagram, srcUDP, dstUDP uint16) {
+	header, ok := sctpwire.ParseHeader(d.payload)
+	if !ok {
+		r.skipped[skipSnappedHeader] += min(1, d.missing)
+		return
 	}
-	if t.flows[key] == nil {
-		if t.order = append(t.order, key); len(t.order) > maxFlows {
-			delete(t.flows, t.order[0])
-			t.order = t.order[1:]
+	key, from, ok := r.orient(endpoint{netip.AddrPortFrom(d.src, header.SrcPort), srcUDP}, endpoint{netip.AddrPortFrom(d.dst, header.DstPort), dstUDP}, false)
+	// Chunks that the snap length hid may have been data.
+	isHiding := ok && d.missing > 0
+	for chunk := range sctpwire.Chunks(d.payload) {
+		if !ok {
+			if data, isData := sctpwire.ParseData(chunk.Value); isData && chunk.Type == sctpwire.Data {
+				r.noteStray(data.Payload, header.SrcPort, header.DstPort)
+			}
+			continue
+		}
+		if chunk.Missing+3 >= d.missing && chunk.Missing > 0 && (chunk.Type != sctpwire.Data || len(chunk.Value) > 12) {
+			isHiding = false
+		}
+		if f := r.association(key, from, header, chunk); f != nil {
+			r.readChunk(f, from, header, chunk)
 		}
 	}
-	t.lastID++
-	channel, _ := decode.ChannelOfPort(key.ce.address.Port())
-	link := key.ce.address.Addr().String()
-	if key.ce.udpPort != 0 {
-		link = netip.AddrPortFrom(key.ce.address.Addr(), key.ce.udpPort).String()
+	if isHiding {
+		r.skipped[skipSnappedHeader]++
 	}
-	f := &flow{conn: record.Conn{ID: t.lastID, Link: link, Channel: channel, FE: key.fe.address, CE: key.ce.address}}
-	t.flows[key] = f
+}
+
+// association finds or starts the flow of a chunk. It is nil for a chunk that says
+// nothing of an association that is not known.
+func (r *Reader) association(key flowKey, from record.Side, header sctpwire.Header, chunk sctpwire.Chunk) *flow {
+	f, tags := r.flows.flows[key], tagKey{header.SrcPort, header.DstPort, header.Tag}
+	if tag, _ := sctpwire.InitiateTag(chunk); chunk.Type == sctpwire.Init {
+		if f == nil || f.firstNumber != tag || f.ended {
+			f = r.startAssociation(key)
+			f.firstNumber, r.flows.tags[tagKey{header.DstPort, header.SrcPort, tag}] = tag, f
+			r.emit(f, record.Attempt, from)
+		}
+		return f
+	}
+	// A path that has been used before is no proof: the association may be new.
+	if other := r.flows.tags[tags]; other != nil && (f == nil || f.ended) && !other.ended && other.mayCarry(chunk) {
+		f = other
+		r.addFlow(key, f)
+	}
+	if f == nil && (chunk.Type == sctpwire.Data || chunk.Type == sctpwire.InterleavedData || chunk.Type == sctpwire.Shutdown || chunk.Type == sctpwire.Abort) {
+		f = r.startAssociation(key)
+		f.open = true
+	}
+	if f != nil && r.flows.tags[tags] == nil && len(r.flows.tags) < 4*maxFlows {
+		r.flows.tags[tags] = f
+	}
 	return f
 }
 
-// unfinished counts the fragments that are held.
-func (t *flowTable) unfinished() (fragments int) {
-	for _, f := range t.flows {
-		fragments += len(f.fromFE.held) + len(f.toFE.held)
-	}
-	return fragments
+func (r *Reader) startAssociation(key flowKey) *flow {
+	f := r.startFlow(key)
+	f.fromFE, f.fromCE = &reassembler{}, &reassembler{}
+	return f
 }
 
-// audit enforces maxHeldBytes, and returns how many fragments it gave up.
-func (t *flowTable) audit() (dropped int) {
-	if t.added < maxHeldBytes/2 {
-		return 0
+func idsIn(message []byte) (ids [2]decode.ID) {
+	if h, err := decode.ParseHeader(message); err == nil && h.Src != 0 && h.Dst>>31 == 0 {
+		return [2]decode.ID{min(h.Src, h.Dst), max(h.Src, h.Dst)}
 	}
-	t.added = 0
-	held := 0
-	for _, f := range t.flows {
-		held += f.fromFE.heldBytes + f.toFE.heldBytes
-	}
-	if held > maxHeldBytes/2 {
-		for _, f := range t.flows {
-			dropped += f.fromFE.giveUp() + f.toFE.giveUp()
+	return ids
+}
+
+// mayCarry tells apart the associations of a generator that gives all one tag.
+func (f *flow) mayCarry(chunk sctpwire.Chunk) bool {
+	data, _ := sctpwire.ParseData(chunk.Value)
+	ids, none := idsIn(data.Payload), [2]decode.ID{}
+	return chunk.Type != sctpwire.Data || chunk.Flags&sctpwire.FirstFragment == 0 || ids == none || f.ids == none || ids == f.ids
+}
+
+func (r *Reader) readChunk(f *flow, from record.Side, header sctpwire.Header, chunk sctpwire.Chunk) {
+	switch tag, hasNumber := sctpwire.InitiateTag(chunk); chunk.Type {
+	case sctpwire.InitAck:
+		if len(r.flows.tags) < 4*maxFlows {
+			r.flows.tags[tagKey{header.DstPort, header.SrcPort, tag}] = f
 		}
+	case sctpwire.CookieAck:
+		r.opened(f, from)
+	case sctpwire.Shutdown:
+		r.ended(f, record.Close, from)
+	case sctpwire.Abort:
+		r.ended(f, record.Abort, from)
+	case sctpwire.Sack:
+		// Its first word is the TSN up to which all has come.
+		if sent := f.fromCE; from == record.FE && hasNumber && sent.started && !sent.isAcked && int32(tag-sent.highest) >= 0 {
+			sent.isAcked = true
+			r.emit(f, record.Acked, from)
+		}
+	case sctpwire.Data, sctpwire.InterleavedData:
+		r.readData(f, from, header.Tag, chunk)
 	}
-	return dropped
 }
 
-func (r *Reader) readSCTP(at time.Time, d datagram, srcUDP, dstUDP uint16) {
-	header, ok := sctpwire.ParseHeader(d.payload)
-	if !ok || !isForCESPort(header.SrcPort) && !isForCESPort(header.DstPort) {
+func (r *Reader) readData(f *flow, from record.Side, tag uint32, chunk sctpwire.Chunk) {
+	data, ok := sctpwire.ParseData(chunk.Value)
+	if isInterleaved := chunk.Type == sctpwire.InterleavedData; !ok || isInterleaved && len(data.Payload) < 4 {
+		return
+	} else if isInterleaved {
+		// RFC 8260 section 2.1 has one more word before the PPID.
+		data.PPID, data.Payload = be.Uint32(data.Payload), data.Payload[4:]
+	}
+	direction := f.fromCE
+	if f.open = true; from == record.FE {
+		direction = f.fromFE
+	}
+	isNew, isOutOfTurn := direction.arrive(tag, data.TSN)
+	if f.followsLoss[from] = f.followsLoss[from] || isOutOfTurn; !isNew {
+		return
+	} else if chunk.Type == sctpwire.InterleavedData && chunk.Flags&wholeMessage != wholeMessage {
+		r.skipped[skipInterleaved]++
 		return
 	}
-	src := endpoint{netip.AddrPortFrom(d.src, header.SrcPort), srcUDP}
-	dst := endpoint{netip.AddrPortFrom(d.dst, header.DstPort), dstUDP}
-	key, from := flowKey{fe: src, ce: dst}, record.FE
-	// An FE may send from a ForCES port too; then the way of its INIT decides.
-	if reverse := (flowKey{fe: dst, ce: src}); !isForCESPort(header.DstPort) || r.flows.flows[reverse] != nil {
-		key, from = reverse, record.CE
-	}
-	for chunk := range sctpwire.Chunks(d.payload) {
-		f := r.flows.flows[key]
-		if tag, _ := sctpwire.InitiateTag(chunk); chunk.Type == sctpwire.Init && (f == nil || f.initTag != tag) {
-			f = r.flows.start(key)
-			f.initTag = tag
-			r.ready = append(r.ready, record.Record{Time: at, Kind: record.Attempt, Conn: f.conn, From: from})
-			continue
-		}
-		if f == nil {
-			f = r.flows.start(key)
-			f.open = true
-		}
-		base := record.Record{Time: at, Conn: f.conn, From: from}
-		if chunk.Type == sctpwire.Data {
-			r.readData(base, f, header.Tag, chunk)
-		} else if base.Kind = f.transition(chunk.Type); base.Kind != "" {
-			r.ready = append(r.ready, base)
-		}
-	}
-}
-
-// transition returns what a control chunk does to the flow, if anything.
-func (f *flow) transition(chunkType uint8) record.Kind {
-	switch {
-	case f.ended:
-	case chunkType == sctpwire.CookieAck && !f.open:
-		f.open = true
-		return record.Open
-	case chunkType == sctpwire.Shutdown:
-		f.ended = true
-		return record.Close
-	case chunkType == sctpwire.Abort:
-		if f.ended = true; !f.open {
-			return record.Refused
-		}
-		return record.Abort
-	}
-	return ""
-}
-
-func (r *Reader) readData(base record.Record, f *flow, tag uint32, chunk sctpwire.Chunk) {
-	if chunk.Missing > 0 {
+	if chunk.Missing > 0 && len(data.Payload) > 0 && chunk.Flags&sctpwire.FirstFragment != 0 {
 		r.skipped[skipSnapped]++
 	}
-	data, ok := sctpwire.ParseData(chunk.Value)
-	if !ok {
-		return
-	}
-	f.open = true
-	direction := &f.toFE
-	if base.From == record.FE {
-		direction = &f.fromFE
-	}
-	payload := direction.add(tag, chunk.Flags, data)
-	r.flows.added += len(data.Payload) + fragmentOverhead
-	r.skipped[skipIncomplete] += r.flows.audit()
-
-	base.Kind, base.Stream, base.PPID = record.Message, data.Stream, data.PPID
+	payload := direction.add(chunk.Flags, data, chunk.Missing > 0)
+	r.audit(len(data.Payload))
 	for message := range decode.Split(payload) {
-		base.Data = message
-		r.ready = append(r.ready, base)
+		if f.ids == ([2]decode.ID{}) {
+			f.ids = idsIn(message)
+		}
+		r.emitMessage(f, from, message, data.Stream, data.PPID)
 	}
 }

@@ -1,7 +1,6 @@
 package capture
 
 import (
-	"encoding/binary"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -67,7 +66,7 @@ func (w *Writer) Write(r record.Record) error {
 	}
 	loopback := netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	udp := []byte{0, discardPort, 0, discardPort, 0, 0, 0, 0}
-	binary.BigEndian.PutUint16(udp[4:], uint16(udpHeaderSize+len(note)))
+	be.PutUint16(udp[4:], uint16(udpHeaderSize+len(note)))
 	return w.writePacket(r, note, datagram{src: loopback, dst: loopback, protocol: layers.IPProtocolUDP, payload: append(udp, note...)})
 }
 
@@ -75,7 +74,7 @@ func controlChunk(chunkType uint8, tag uint32) sctpwire.Chunk {
 	chunk := sctpwire.Chunk{Type: chunkType}
 	switch chunkType {
 	case sctpwire.Init: // The tag, a 64 KiB window, one stream each way and TSN 0.
-		chunk.Value = append(binary.BigEndian.AppendUint32(nil, tag), 0, 1, 0, 0, 0, 1, 0, 1, 0, 0, 0, 0)
+		chunk.Value = append(be.AppendUint32(nil, tag), 0, 1, 0, 0, 0, 1, 0, 1, 0, 0, 0, 0)
 	case sctpwire.Shutdown:
 		chunk.Value = make([]byte, 4)
 	}

@@ -8,16 +8,24 @@ import (
 
 // The IDs of the built-in classes.
 const (
-	FEObject     uint32 = 1
-	FEPO         uint32 = 2
-	IPv4UcastLPM uint32 = 10
-	IPv6UcastLPM uint32 = 11
-	IPv4NextHop  uint32 = 12
-	IPv6NextHop  uint32 = 13
-	RedirectIn   uint32 = 14
-	RedirectOut  uint32 = 15
+	FEObject        uint32 = 1
+	FEPO            uint32 = 2
+	EtherPHYCop     uint32 = 3
+	EtherMACIn      uint32 = 4
+	EtherClassifier uint32 = 5
+	EtherEncap      uint32 = 6
+	EtherMACOut     uint32 = 7
+	IPv4Validator   uint32 = 8
+	IPv6Validator   uint32 = 9
+	IPv4UcastLPM    uint32 = 10
+	IPv6UcastLPM    uint32 = 11
+	IPv4NextHop     uint32 = 12
+	IPv6NextHop     uint32 = 13
+	RedirectIn      uint32 = 14
+	RedirectOut     uint32 = 15
 
 	BasicMetadataDispatch uint32 = 16
+	GenericScheduler      uint32 = 17
 )
 
 // Class is the model of an LFB.
@@ -29,15 +37,19 @@ type Class struct {
 	// Events are found under the path EventBase. Each has the type of its report.
 	EventBase uint32
 	Events    *Type
+	// reports names what each event reports, if that is one thing.
+	reports map[uint32]string
 }
 
 var classes = []*Class{
 	feObjectClass, fepoClass,
+	phyClass, macInClass, classifierClass, encapClass, macOutClass,
+	validatorClass(IPv4Validator, "IPv4", "badTTLPkts", "badChecksumPkts"), validatorClass(IPv6Validator, "IPv6", "badHopLimitPkts"),
 	lpmClass(IPv4UcastLPM, "IPv4", 4), lpmClass(IPv6UcastLPM, "IPv6", 16),
 	nextHopClass(IPv4NextHop, "IPv4", 4), nextHopClass(IPv6NextHop, "IPv6", 16),
 	redirectClass(RedirectIn, "RedirectIn", "NumPacketsReceived"),
 	redirectClass(RedirectOut, "RedirectOut", "NumPacketsSent"),
-	dispatchClass,
+	dispatchClass, schedulerClass,
 }
 
 // Classes returns the built-in classes, in order of their IDs.
@@ -71,6 +83,16 @@ func (c *Class) At(path ...uint32) *Type {
 	return root.At(rest...)
 }
 
+// Report returns the type of what an event reports and, if that is one thing, its
+// name. The path may go on with the indices of rows. The type is nil for any other
+// path.
+func (c *Class) Report(path []uint32) (name string, t *Type) {
+	if len(path) < 2 || !c.IsEvent(path[:2]) {
+		return "", nil
+	}
+	return c.reports[path[1]], c.At(path[:2]...)
+}
+
 // PathName writes a path with names, as in "AllCEs[0].CEStatus", and with
 // numbers from where the class, which may be nil, knows no more.
 func (c *Class) PathName(path []uint32) string {
@@ -94,6 +116,7 @@ func (c *Class) PathName(path []uint32) string {
 // The types from which the built-in classes are made.
 var (
 	uchar   = &Type{Kind: Uint, Size: 1}
+	uint16T = &Type{Kind: Uint, Size: 2}
 	uint32T = &Type{Kind: Uint, Size: 4}
 	uint64T = &Type{Kind: Uint, Size: 8}
 	boolean = enum("false", "true")
@@ -111,6 +134,12 @@ func upTo(limit uint64) *Type { return &Type{Kind: Uint, Size: 1, Max: limit} }
 func text(size int) *Type { return &Type{Kind: String, Size: size} }
 
 func address(size int) *Type { return &Type{Kind: Bytes, Size: size, style: styleAddress} }
+
+func styled(s style, t *Type) *Type {
+	changed := *t
+	changed.style = s
+	return &changed
+}
 
 func arrayOf(row *Type) *Type { return &Type{Kind: Array, Elem: row} }
 

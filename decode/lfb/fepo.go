@@ -1,7 +1,7 @@
 package lfb
 
 // The components and capabilities of FEPO (RFC 7121 appendix A; 16 and 32 are
-// from RFC 7391).
+// from RFC 7391). Versions 1.0 to 1.2 differ only in how many of them there are.
 const (
 	CurrentRunningVersion uint32 = iota + 1
 	FEID
@@ -66,5 +66,6 @@ var (
 		),
 		EventBase: FEPOEvents,
 		Events:    structOf(ro(PrimaryCEDown, "PrimaryCEDown", idType), ro(PrimaryCEChanged, "PrimaryCEChanged", idType)),
+		reports:   map[uint32]string{PrimaryCEDown: "LastCEID", PrimaryCEChanged: "CEID"},
 	}
 )

@@ -32,13 +32,13 @@ var dispatchClass = &Class{ID: BasicMetadataDispatch, Name: "BasicMetadataDispat
 
 func lpmClass(id uint32, family string, addressSize int) *Class {
 	return &Class{ID: id, Name: family + "UcastLPM", Version: "1.0", Components: structOf(
-		rw(PrefixTable, family+"PrefixTable", arrayOf(structOf(
+		rw(PrefixTable, family+"PrefixTable", arrayOf(styled(stylePrefix, structOf(
 			rw(1, family+"Address", address(addressSize)),
 			rw(2, "Prefixlen", upTo(uint64(8*addressSize))),
 			rw(3, "ECMPFlag", boolean),
 			rw(4, "DefaultRouteFlag", boolean),
 			rw(5, "Reserved", uchar),
-			rw(6, "HopSelector", uint32T)))),
+			rw(6, "HopSelector", uint32T))))),
 		Field{UcastLPMStats, family + "UcastLPMStats", counters("InRcvdPkts", "FwdPkts", "NoRoutePkts"), ReadReset},
 	)}
 }

@@ -140,6 +140,9 @@ func (r *reader) wrapped() ([]byte, error) {
 }
 
 func (r *reader) value(t *Type) (v Value, err error) {
+	if t.style == styleOpaque {
+		return v, errors.New("its type has no known encoding")
+	}
 	switch t.Kind {
 	case Uint:
 		var digits []byte

@@ -3,6 +3,7 @@ package lfb
 import (
 	"encoding/hex"
 	"fmt"
+	"maps"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -113,6 +114,11 @@ func (t *Type) parseNumber(word string) (Value, error) {
 	if i := slices.IndexFunc(t.Names, func(name string) bool { return strings.EqualFold(name, word) }); i >= 0 {
 		return Value{Uint: uint64(i)}, nil
 	}
+	for _, n := range slices.Sorted(maps.Keys(t.special)) {
+		if strings.EqualFold(t.special[n], word) {
+			return Value{Uint: n}, nil
+		}
+	}
 	digits, base := strings.ToLower(word), 10
 	if hexDigits, isHex := strings.CutPrefix(digits, "0x"); isHex {
 		digits, base = hexDigits, 16
@@ -132,7 +138,7 @@ func (t *Type) parseNumber(word string) (Value, error) {
 }
 
 func (t *Type) parseBytes(word string) (Value, error) {
-	b, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(word), "0x"))
+	b, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(strings.ReplaceAll(word, ":", "")), "0x"))
 	want := fmt.Sprintf("%d bytes in hex", t.Size)
 	if t.style == styleAddress {
 		var address netip.Addr

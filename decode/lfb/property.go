@@ -1,5 +1,7 @@
 package lfb
 
+import "github.com/fpchaos/fpchaos/decode"
+
 // The properties (RFC 5812 section 4.8) that have a use outside a whole set.
 const (
 	Accessibility uint32 = 1 // of everything
@@ -49,4 +51,18 @@ func (c *Class) Properties(path []uint32) (owner []uint32, properties *Type, id 
 		return path, nil, 0
 	}
 	return owner, properties, id
+}
+
+// PropertyType returns the type of the data of a SET-PROP or a GET-PROP-RESPONSE,
+// and the ID of the one property that it is, or 0. Real CEs subscribe to an event
+// with four bytes and no property ID.
+func (c *Class) PropertyType(path []uint32, data decode.TLV) (t *Type, id uint32) {
+	_, t, id = c.Properties(path)
+	if full, _ := data.(decode.FullData); id == 0 && len(full) == 4 && c.IsEvent(path) {
+		id = Registration
+	}
+	if id != 0 {
+		t = t.At(id)
+	}
+	return t, id
 }

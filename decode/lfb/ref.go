@@ -17,8 +17,11 @@ type Ref struct {
 
 // String gives the form that [ParseRef] reads, as in "FEPO.AllCEs[0].CEStatus".
 // An instance other than 1 follows the class, after a colon.
-func (r Ref) String() string {
-	class := Lookup(r.Class)
+func (r Ref) String() string { return Library{}.Name(r) }
+
+// Name is [Ref.String] with the library's names.
+func (l Library) Name(r Ref) string {
+	class := l.Class(r.Class)
 	name := fmt.Sprintf("LFB%d", r.Class)
 	if class != nil {
 		name = class.Name

@@ -35,6 +35,8 @@ type Type struct {
 	Min, Max uint64
 
 	style style
+	// special names some numbers, and leaves the others allowed.
+	special map[uint64]string
 }
 
 // Access says what a CE may do to a component.

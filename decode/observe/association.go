@@ -125,6 +125,7 @@ func (o *Observer) observeConn(r record.Record) {
 		// RFC 5811: the loss of any channel ends the association.
 		if c.pair != nil && c.epoch == c.pair.epoch {
 			c.pair.noteEnd(r)
+			o.rules.Ended(r, c.pair.fe.id, c.pair.ce)
 			o.disassociate(c.pair, causeConnectionLost, r.From)
 		}
 	}

@@ -89,6 +89,7 @@ func (o *Observer) observeRelease(r record.Record) {
 	if held, ok := c.held[r.Number]; ok {
 		delete(c.held, r.Number)
 		o.heldSize -= held.size
+		o.rules.Released(r.Conn, held.Message, c.pair.fe.id, c.pair.ce)
 		o.observeFromCE(c.pair, c, held.Message)
 	}
 }

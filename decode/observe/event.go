@@ -31,6 +31,10 @@ const (
 	// FailoverEnded sets Failover. It comes a little after the failover's end,
 	// once it is clear that the new master has no more to write.
 	FailoverEnded EventKind = "FailoverEnded"
+	// RuleFailed and Warned set Rule. Cause says what happened; for a warning, the
+	// first time.
+	RuleFailed EventKind = "RuleFailed"
+	Warned     EventKind = "Warned"
 )
 
 // Event is something that the observer concluded from a record.
@@ -39,6 +43,7 @@ type Event struct {
 	Kind   EventKind
 	FE, CE decode.ID
 
+	Rule     string
 	Cause    string
 	Reported decode.ID
 	From     record.Side

@@ -27,7 +27,9 @@ func (o *Observer) observeMessage(r record.Record) {
 	c := o.conn(r.Conn)
 	m, err := decode.Parse(r.Data)
 	if err != nil {
-		totals.Malformed++
+		if totals.Malformed++; c.pair != nil {
+			o.rules.Malformed(r.Conn, c.pair.fe.id, c.pair.ce)
+		}
 		o.emit(c.pair, Event{Kind: Malformed, From: r.From, Cause: err.Error()})
 		return
 	}
@@ -35,6 +37,7 @@ func (o *Observer) observeMessage(r record.Record) {
 	if p == nil {
 		return
 	}
+	o.rules.Message(r, m, p.fe.id, p.ce)
 	if p.epoch == 0 && !p.associated && m.Type != decode.AssociationSetup && r.From == record.FE {
 		p.associated = true // The records began in mid-association.
 		o.emit(p, Event{Kind: Associated})

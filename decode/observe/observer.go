@@ -1,5 +1,5 @@
 // Package observe finds associations, heartbeats and failovers in a stream of
-// records. It knows nothing but the records, so it works on anyone's FE and
+// records, and judges it by the rules of RFC 7121. It knows nothing but the records, so it works on anyone's FE and
 // CE, and gives the same answer live and from a recording. It does no I/O and
 // reads no clock.
 package observe
@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/observe/internal/rules"
 	"github.com/fpchaos/fpchaos/decode/record"
 )
 
@@ -45,6 +46,7 @@ type Observer struct {
 	recovering []*element
 	nextSweep  time.Time
 
+	rules   *rules.Checker
 	summary Summary
 	events  []Event
 }
@@ -53,7 +55,7 @@ type Observer struct {
 func New() *Observer {
 	return &Observer{
 		conns: map[uint64]*conn{}, elements: map[decode.ID]*element{},
-		latest: map[channelKey]*conn{}, hosts: map[netip.Addr]*element{},
+		latest: map[channelKey]*conn{}, hosts: map[netip.Addr]*element{}, rules: rules.New(),
 	}
 }
 
@@ -61,9 +63,14 @@ func New() *Observer {
 // the next call of any method.
 func (o *Observer) Observe(r record.Record) []Event {
 	o.Advance(r.Time)
+	o.rules.Record(r)
 	switch r.Kind {
 	case record.Message:
 		o.observeMessage(r)
+	case record.Acked:
+		if c := o.conns[r.Conn.ID]; c != nil && c.pair != nil {
+			o.rules.Acked(r.Conn, c.pair.fe.id, c.pair.ce)
+		}
 	case record.Released:
 		o.observeRelease(r)
 	case record.Attempt, record.Open, record.Refused, record.Close, record.Abort:
@@ -78,6 +85,17 @@ func (o *Observer) Observe(r record.Record) []Event {
 	case record.Gap:
 		o.summary.Missed += r.Missed
 	}
+	return o.withBreaches()
+}
+
+func (o *Observer) withBreaches() []Event {
+	for _, breach := range o.rules.TakeBreaches() {
+		event := Event{Kind: RuleFailed, FE: breach.FE, Rule: breach.Name, Cause: breach.Text}
+		if breach.Section == "" {
+			event.Kind = Warned
+		}
+		o.emit(nil, event)
+	}
 	return o.events
 }
 
@@ -89,7 +107,8 @@ func (o *Observer) Advance(now time.Time) []Event {
 	if len(o.recovering) > 0 && o.now.After(o.nextSweep) {
 		o.sweep()
 	}
-	return o.events
+	o.rules.Advance(o.now)
+	return o.withBreaches()
 }
 
 // Finish says that the stream is over, and ends the failovers that are open.
@@ -98,7 +117,8 @@ func (o *Observer) Finish() []Event {
 	for _, e := range o.recovering {
 		o.endFailover(e)
 	}
-	return o.events
+	o.rules.Finish()
+	return o.withBreaches()
 }
 
 // Summary returns what has been found, with open failovers as they would be
@@ -106,6 +126,7 @@ func (o *Observer) Finish() []Event {
 func (o *Observer) Summary() Summary {
 	s := o.summary
 	s.Failovers = append([]Failover{}, s.Failovers...)
+	s.Verdicts, s.Warnings = o.rules.Rules(), o.rules.Warnings()
 	s.Masters = map[decode.ID]decode.ID{}
 	for _, id := range slices.Sorted(maps.Keys(o.elements)) {
 		e := o.elements[id]

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/decode/verdict"
 )
 
 // Phase is one of the four phases of recovery (RFC 7121 section 1.1).
@@ -114,4 +115,7 @@ type Summary struct {
 	// FailoversOmitted the oldest failovers, past [MaxFailovers].
 	Missed           uint64 `json:"records_missed"`
 	FailoversOmitted uint64 `json:"failovers_omitted,omitempty"`
+	// Verdicts has one for each rule. A result has them as its rules.
+	Verdicts []verdict.Rule    `json:"-"`
+	Warnings []verdict.Warning `json:"warnings,omitempty"`
 }

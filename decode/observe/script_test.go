@@ -83,9 +83,10 @@ func (s *script) send(from record.Side, ce decode.ID, h decode.Header, body ...d
 	if h.Src, h.Dst = s.fe, ce; from == record.CE {
 		h.Src, h.Dst = ce, s.fe
 	}
+	h.Flags |= h.Type.DefaultFlags()
 	wire, err := decode.Message{Header: h, Body: body}.Append(nil)
 	testenv.Check(s.t, err)
-	return s.add(record.Record{Kind: record.Message, From: from, Conn: s.conn(ce, h.Type.Channel()), Data: wire, DroppedBy: s.droppedBy[ce]})
+	return s.add(record.Record{Kind: record.Message, From: from, Conn: s.conn(ce, h.Type.Channel()), Data: wire, PPID: h.Type.Channel().PPID(), DroppedBy: s.droppedBy[ce]})
 }
 
 func (s *script) setup(ce decode.ID) *script {

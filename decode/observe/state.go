@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/lfb"
 )
 
 // FE is how an FE stands, as far as the records show.
@@ -15,6 +16,9 @@ type FE struct {
 	Master      decode.ID `json:"master,omitempty"`
 	MasterSince time.Time `json:"master_since,omitzero"`
 	CEs         []CE      `json:"ces"`
+	// Settings has the components of FEPO that have been seen, by name. Timers are in
+	// milliseconds.
+	Settings map[string]uint64 `json:"settings"`
 	// Failover is one that has not yet ended.
 	Failover *Failover `json:"failover,omitempty"`
 }
@@ -33,7 +37,10 @@ func (o *Observer) State() []FE {
 	all := []FE{}
 	for _, id := range slices.Sorted(maps.Keys(o.elements)) {
 		e := o.elements[id]
-		fe := FE{ID: id, MasterSince: e.masterSince, CEs: []CE{}}
+		fe := FE{ID: id, MasterSince: e.masterSince, CEs: []CE{}, Settings: map[string]uint64{}}
+		for component, value := range o.rules.Settings(id) {
+			fe.Settings[lfb.Lookup(lfb.FEPO).PathName([]uint32{component})] = value
+		}
 		if e.master != nil {
 			fe.Master = e.master.ce
 		}

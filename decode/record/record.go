@@ -4,6 +4,7 @@
 package record
 
 import (
+	"encoding/json"
 	"net/netip"
 	"time"
 
@@ -21,6 +22,10 @@ const (
 
 	// Released is a message that was held being passed on.
 	Released Kind = "released"
+
+	// Acked is the FE's transport confirming all that the CE has sent on a
+	// channel. Only a capture has it.
+	Acked Kind = "acked"
 
 	// Attempt is an FE trying to connect a channel, Open the CE accepting it,
 	// and Refused the CE not doing so.
@@ -42,6 +47,12 @@ const (
 
 	// Gap stands for records that were lost because their reader fell behind.
 	Gap Kind = "gap"
+	// Begin is the first record of each file of a recording, and Continued the last
+	// of one that another follows.
+	Begin     Kind = "begin"
+	Continued Kind = "continued"
+	// Attachment is a piece of a text that belongs to the run.
+	Attachment Kind = "attachment"
 	// End is the last record of a run that was stopped in order.
 	End Kind = "end"
 )
@@ -76,9 +87,21 @@ type Record struct {
 	Data   []byte `json:"-"`
 	Stream uint16 `json:"-"`
 	PPID   uint32 `json:"-"`
+	// FollowsLoss is set on a message if the capture lacks some that were sent before
+	// it on its channel, or has them later.
+	FollowsLoss bool `json:"follows_loss,omitempty"`
 
-	Fault  Fault  `json:"fault,omitzero"`
-	Probes Probes `json:"probes,omitzero"`
+	Fault Fault `json:"fault,omitzero"`
+	// Spec is all the settings of a fault that starts, as its API takes them.
+	Spec   json.RawMessage `json:"spec,omitempty"`
+	Probes Probes          `json:"probes,omitzero"`
+	Run    Run             `json:"run,omitzero"`
+	// Name and Text are those of an Attachment. Pieces of one name are joined.
+	Name string `json:"name,omitempty"`
+	Text string `json:"text,omitempty"`
+	// Repeated is set on a record that an earlier file of the recording had, and that
+	// this one needs to be read alone.
+	Repeated bool `json:"repeated,omitempty"`
 	// Missed is how many records a Gap stands for.
 	Missed uint64 `json:"missed,omitempty"`
 }

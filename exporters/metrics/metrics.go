@@ -35,6 +35,7 @@ type Exporter struct {
 	longestGap             *prometheus.GaugeVec
 	faults                 *prometheus.GaugeVec
 	missed                 prometheus.Counter
+	ruleFailures, warnings *prometheus.CounterVec
 
 	pairs   map[pair]bool
 	masters map[decode.ID]decode.ID
@@ -74,16 +75,21 @@ func New(registry prometheus.Registerer) *Exporter {
 		phases:    histogram("failover_phase_seconds", "Time that each phase of a complete failover took.", "phase"),
 		total:     factory.NewHistogram(prometheus.HistogramOpts{Name: "failover_seconds", Help: "Time that a complete failover took.", Buckets: buckets}),
 
-		probesSent: counter("probes_sent_total", "Probe packets sent through the FE whose fate is known.", "fe"),
-		probesLost: counter("probes_lost_total", "Probe packets that the FE did not forward.", "fe"),
-		longestGap: gauge("forwarding_longest_gap_seconds", "Longest time so far in which the FE delivered no probe.", "fe"),
-		faults:     gauge("faults_active", "Faults in force.", "link", "kind"),
-		missed:     factory.NewCounter(prometheus.CounterOpts{Name: "records_missed_total", Help: "Records lost because the exporters fell behind. Traffic was not affected."}),
+		probesSent:   counter("probes_sent_total", "Probe packets sent through the FE whose fate is known.", "fe"),
+		probesLost:   counter("probes_lost_total", "Probe packets that the FE did not forward.", "fe"),
+		longestGap:   gauge("forwarding_longest_gap_seconds", "Longest time so far in which the FE delivered no probe.", "fe"),
+		faults:       gauge("faults_active", "Faults in force.", "link", "kind"),
+		missed:       factory.NewCounter(prometheus.CounterOpts{Name: "records_missed_total", Help: "Records lost because the exporters fell behind. Traffic was not affected."}),
+		ruleFailures: counter("rule_failures_total", "Breaches of a rule of RFC 7121.", "rule"),
+		warnings:     counter("warnings_total", "Messages that break RFC 5811's table, and splits of the NE.", "warning"),
 
 		pairs: map[pair]bool{}, masters: map[decode.ID]decode.ID{}, gaps: map[decode.ID]time.Duration{},
 	}
 	for _, span := range (observe.Failover{}).Spans() {
 		e.phases.WithLabelValues(string(span.Phase))
+	}
+	for _, rule := range observe.New().Summary().Verdicts {
+		e.ruleFailures.WithLabelValues(rule.Rule)
 	}
 	return e
 }
@@ -146,6 +152,10 @@ func (e *Exporter) countEvent(link string, event observe.Event) {
 		e.countHeartbeat(link, event)
 	case observe.Malformed:
 		e.malformed.WithLabelValues(link, string(event.From)).Inc()
+	case observe.RuleFailed:
+		e.ruleFailures.WithLabelValues(event.Rule).Inc()
+	case observe.Warned:
+		e.warnings.WithLabelValues(event.Rule).Inc()
 	case observe.FailoverEnded:
 		e.countFailover(*event.Failover)
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/verdict"
 )
 
 type junitSuite struct {
@@ -33,7 +34,7 @@ type junitFailure struct {
 }
 
 // WriteJUnit writes a test suite with a case for each expectation, or one for the
-// run if it has none.
+// run if it has none, and a case for each rule that passed or failed.
 func (r Result) WriteJUnit(w io.Writer) error {
 	var text strings.Builder
 	_ = r.WriteText(&text, decode.ID.String)
@@ -44,12 +45,24 @@ func (r Result) WriteJUnit(w io.Writer) error {
 	}
 	expectations := r.Expectations
 	if len(expectations) == 0 {
-		expectations = []Expectation{{Name: "run", Wanted: "to pass", Got: "a failure", Held: r.Passed}}
+		expectations = []Expectation{{Name: "run", Held: true}}
 	}
 	for _, e := range expectations {
 		c := junitCase{Name: e.Name, Class: suite.Name}
 		if !e.Held {
 			c.Failure = &junitFailure{e.describe(), e.describe()}
+			suite.Failures++
+		}
+		suite.Cases, suite.Tests = append(suite.Cases, c), suite.Tests+1
+	}
+	for _, rule := range r.Rules {
+		c := junitCase{Name: rule.Rule, Class: suite.Name + ".rules"}
+		if rule.Verdict == verdict.Unknown {
+			continue
+		} else if rule.Verdict == verdict.Fail {
+			var failures strings.Builder
+			rule.writeFailures(&failures, decode.ID.String)
+			c.Failure = &junitFailure{"RFC 7121 section " + rule.Section, failures.String()}
 			suite.Failures++
 		}
 		suite.Cases, suite.Tests = append(suite.Cases, c), suite.Tests+1

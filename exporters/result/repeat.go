@@ -1,10 +1,12 @@
 package result
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
 	"github.com/fpchaos/fpchaos/decode/observe"
+	"github.com/fpchaos/fpchaos/decode/verdict"
 )
 
 // Repeat is the spread over several runs of a scenario.
@@ -54,6 +56,7 @@ func Combine(runs []Result) Result {
 	var probed []observe.ProbeTotals
 	for i, run := range runs {
 		sum.add(run.Summary)
+		sum.addRules(run)
 		sum.addExpectations(run.Expectations, i+1)
 		if run.Probes.Sent > 0 {
 			probed = append(probed, run.Probes)
@@ -96,6 +99,29 @@ func (r *Result) addExpectations(expectations []Expectation, run int) {
 			r.Expectations = append(r.Expectations, e)
 		} else if r.Expectations[i].Held && !e.Held {
 			r.Expectations[i] = e
+		}
+	}
+}
+
+func (r *Result) addRules(run Result) {
+	for _, rule := range run.Rules {
+		i := slices.IndexFunc(r.Rules, func(known Rule) bool { return known.Rule == rule.Rule })
+		if i < 0 {
+			i, r.Rules = len(r.Rules), append(r.Rules, Rule{Rule: rule.Rule, Section: rule.Section, Verdict: verdict.Unknown})
+		}
+		if sum := &r.Rules[i]; rule.Tally != nil {
+			if sum.Tally = cmp.Or(sum.Tally, &verdict.Tally{}); sum.Verdict != verdict.Fail {
+				sum.Verdict = rule.Verdict
+			}
+			sum.Held, sum.Failed, sum.Failures = sum.Held+rule.Held, sum.Failed+rule.Failed, append(sum.Failures, rule.Failures...)
+			sum.Failures = sum.Failures[:min(len(sum.Failures), verdict.MaxFindings)]
+		}
+	}
+	for _, warning := range run.Warnings {
+		if i := slices.IndexFunc(r.Warnings, func(known verdict.Warning) bool { return known.Warning == warning.Warning }); i >= 0 {
+			r.Warnings[i].Count += warning.Count
+		} else {
+			r.Warnings = append(r.Warnings, warning)
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode/observe"
+	"github.com/fpchaos/fpchaos/decode/verdict"
 )
 
 // Format is the version of result.json. Fields are added without a change of it.
@@ -25,6 +26,7 @@ type Result struct {
 	// Scenario is set if one was run, and Repeat if it was run several times.
 	Scenario *Scenario `json:"scenario,omitempty"`
 	Repeat   *Repeat   `json:"repeat,omitempty"`
+	Replay   *Replay   `json:"replay,omitempty"`
 }
 
 // Scenario says what was run.
@@ -64,14 +66,30 @@ type Rule struct {
 	Rule    string `json:"rule"`
 	Section string `json:"section"`
 	Verdict string `json:"verdict"`
+	// Tally is nil if the verdict is unknown.
+	*verdict.Tally
+}
+
+// Replay compares a run with the recorded one that it repeats.
+type Replay struct {
+	// Failovers are the recorded ones.
+	Failovers []observe.Failover `json:"recorded_failovers"`
 }
 
 // New judges a run.
 func New(summary observe.Summary, expectations ...Expectation) Result {
-	return Result{
+	r := Result{
 		Format: Format, Summary: summary, Expectations: append([]Expectation{}, expectations...), Rules: []Rule{},
 		Passed: !slices.ContainsFunc(expectations, func(e Expectation) bool { return !e.Held }),
 	}
+	for _, judged := range summary.Verdicts {
+		rule := Rule{Rule: judged.Rule, Section: judged.Section, Verdict: judged.Verdict}
+		if judged.Verdict != verdict.Unknown {
+			rule.Tally = &judged.Tally
+		}
+		r.Rules, r.Passed = append(r.Rules, rule), r.Passed && judged.Verdict != verdict.Fail
+	}
+	return r
 }
 
 // WriteJSON writes result.json.

@@ -3,20 +3,27 @@ package result
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/observe"
+	"github.com/fpchaos/fpchaos/internal/printable"
 )
+
+const failoverHeading = "FE\tfrom\tto\tcause\tdetect\tbackup\tassociate\trestore\ttotal\t"
 
 // WriteText writes the result for people, calling each FE and CE what name does.
 func (r Result) WriteText(w io.Writer, name func(decode.ID) string) error {
 	var text strings.Builder
-	if r.Repeat != nil {
+	switch {
+	case r.Repeat != nil:
 		r.Repeat.write(&text)
-	} else {
+	case r.Replay != nil:
+		r.writeSideBySide(&text, name)
+	default:
 		r.writeFailovers(&text, name)
 	}
 	text.WriteString("\n")
@@ -27,15 +34,19 @@ func (r Result) WriteText(w io.Writer, name func(decode.ID) string) error {
 	if r.Missed > 0 {
 		fmt.Fprintf(&text, "Warning:  %d records were missed, so these figures may be incomplete\n", r.Missed)
 	}
+	r.writeRules(&text, name)
 	for _, e := range r.Expectations {
 		if !e.Held {
 			fmt.Fprintf(&text, "FAILED:   %s: %s\n", e.Name, e.describe())
 		}
 	}
-	if r.Passed && len(r.Expectations) > 0 {
+	if r.Passed && len(r.Expectations) == 1 {
+		fmt.Fprintf(&text, "PASSED:   %s: %s\n", r.Expectations[0].Name, r.Expectations[0].Got)
+	} else if r.Passed && len(r.Expectations) > 0 {
 		fmt.Fprintf(&text, "PASSED:   all %d expectations held\n", len(r.Expectations))
 	}
-	_, err := io.WriteString(w, text.String())
+	// A recording may be anyone's.
+	_, err := io.WriteString(w, printable.Lines(text.String()))
 	return err
 }
 
@@ -48,9 +59,26 @@ func (r Result) writeFailovers(text *strings.Builder, name func(decode.ID) strin
 	if r.FailoversOmitted > 0 {
 		fmt.Fprintf(text, "  (the first %d are left out)\n", r.FailoversOmitted)
 	}
-	rows := []string{"FE\tfrom\tto\tcause\tdetect\tbackup\tassociate\trestore\ttotal\t"}
+	rows := []string{failoverHeading}
 	for _, f := range r.Failovers {
 		rows = append(rows, failoverRow(f, name))
+	}
+	writeTable(text, rows)
+}
+
+func (r Result) writeSideBySide(text *strings.Builder, name func(decode.ID) string) {
+	text.WriteString("Failovers as recorded and as replayed, in milliseconds:\n")
+	rows := []string{"\t" + failoverHeading}
+	// Each FE's are paired in order.
+	replayed := slices.Clone(r.Failovers)
+	for _, recorded := range r.Replay.Failovers {
+		rows = append(rows, "recorded\t"+failoverRow(recorded, name))
+		if i := slices.IndexFunc(replayed, func(f observe.Failover) bool { return f.FE == recorded.FE }); i >= 0 {
+			rows, replayed = append(rows, "replayed\t"+failoverRow(replayed[i], name)), slices.Delete(replayed, i, i+1)
+		}
+	}
+	for _, extra := range replayed {
+		rows = append(rows, "replayed\t"+failoverRow(extra, name))
 	}
 	writeTable(text, rows)
 }

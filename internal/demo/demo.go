@@ -61,7 +61,7 @@ func Run(ctx context.Context, config Config) (result.Result, error) {
 	}
 	r := &run{Config: config, progress: progress{changed: tml.NewBell()}}
 	r.timeline = timeline.New(config.Story, names.Of, func(t time.Time) string { return fmt.Sprintf("%8.3f s", t.Sub(started).Seconds()) })
-	files := outputs.Config{Dir: config.Dir, OtherFiles: lab.Files(s), Overwrite: config.Overwrite, Logger: config.Logger}
+	files := outputs.Config{Dir: config.Dir, OtherFiles: lab.Files(s), Overwrite: config.Overwrite, Logger: config.Logger, Run: s.Run(), Scenario: s.Text}
 	r.outputs, err = outputs.Open(files, r.timeline.Observe, r.progress.observe)
 	if err != nil {
 		return result.Result{}, err

@@ -66,7 +66,7 @@ func (r *run) tellStory(ctx context.Context) error {
 	if err := r.AwaitReady(ctx); err != nil {
 		return err
 	}
-	r.note("fe1 forwards on 1000 routes; sending 1000 probes a second through it")
+	r.outputs.MarkZero(time.Now(), "fe1 forwards on 1000 routes; sending 1000 probes a second through it")
 
 	var probing sync.WaitGroup
 	defer probing.Wait()

@@ -15,6 +15,8 @@ import (
 	"github.com/fpchaos/fpchaos/internal/testenv"
 )
 
+var builtIn dissect.Dissector
+
 func encoded(t testing.TB, kind decode.MessageType, flags decode.Flags, body ...decode.TLV) []byte {
 	t.Helper()
 	wire, err := decode.Message{Header: decode.Header{Type: kind, Src: 0x40000001, Dst: 2, Correlator: 10, Flags: flags}, Body: body}.Append(nil)
@@ -41,17 +43,24 @@ func TestLines(t *testing.T) {
 		results = append(results, decode.Path(decode.Result{Code: decode.ResultCode(i / 8 * 0x16)}, 1, i))
 	}
 	for want, wire := range map[string][]byte{
-		"Config #10 SET FEPO.CEHDI = 300 ms; DEL LFB99:3.1.2":         config(t),
-		"Heartbeat #10 AlwaysACK":                                     encoded(t, decode.Heartbeat, decode.AlwaysACK),
-		"Query #10 GET IPv4NextHop.IPv4NextHopTable[1..9]":            encoded(t, decode.Query, 0, decode.Select(12, 1, decode.Get, rows)),
-		"Config #10 (EOT) COMMIT FEPO":                                encoded(t, decode.Config, decode.Atomic|decode.EndOfTransaction, decode.Select(2, 1, decode.Commit)),
-		`Config #10 SET FEObject.FEName = "\x1b[2J"`:                  encoded(t, decode.Config, 0, decode.Select(1, 1, decode.Set, decode.Path(decode.FullData("\x1b[2J"), 3))),
-		"Config #10 SET FEPO.CEHDI = 0x0102":                          encoded(t, decode.Config, 0, decode.Select(2, 1, decode.Set, decode.Path(decode.FullData{1, 2}, 5))),
-		"E_SUCCESS; 7 more, of which 1 failed":                        encoded(t, decode.ConfigResponse, 0, decode.Select(10, 1, decode.SetResponse, results...)),
-		"Config #10 MALFORMED: header: length is 92 bytes, but the m": config(t)[:30],
-		"HP 4 bytes from the CE MALFORMED: header: version is 6":      []byte("junk"),
+		"Config #10 SET FEPO.CEHDI = 300 ms; DEL LFB99:3.1.2":              config(t),
+		"Heartbeat #10 AlwaysACK":                                          encoded(t, decode.Heartbeat, decode.AlwaysACK),
+		"Query #10 GET IPv4NextHop.IPv4NextHopTable[1..9]":                 encoded(t, decode.Query, 0, decode.Select(12, 1, decode.Get, rows)),
+		"Config #10 (EOT) COMMIT FEPO":                                     encoded(t, decode.Config, decode.Atomic|decode.EndOfTransaction, decode.Select(2, 1, decode.Commit)),
+		`Config #10 SET FEObject.FEName = "\x1b[2J"`:                       encoded(t, decode.Config, 0, decode.Select(1, 1, decode.Set, decode.Path(decode.FullData("\x1b[2J"), 3))),
+		"Config #10 SET FEPO.CEHDI = 0x0102":                               encoded(t, decode.Config, 0, decode.Select(2, 1, decode.Set, decode.Path(decode.FullData{1, 2}, 5))),
+		"E_SUCCESS; 7 more, of which 1 failed":                             encoded(t, decode.ConfigResponse, 0, decode.Select(10, 1, decode.SetResponse, results...)),
+		"Config #10 MALFORMED: header: length is 92 bytes, but the m":      config(t)[:30],
+		"REPORT FEPO.PrimaryCEDown LastCEID=0x40000001":                    encoded(t, decode.EventNotification, 0, decode.Select(2, 1, decode.Report, decode.Path(decode.FullData{0x40, 0, 0, 1}, 61, 1))),
+		"REPORT EtherPHYCop:2.LinkSpeedChanged OperLinkSpeed=10G":          encoded(t, decode.EventNotification, 0, decode.Select(3, 2, decode.Report, decode.Path(decode.SparseData{{ID: 5, Value: []byte{0, 0, 0, 4}}}, 60, 2))),
+		"IPv4PrefixTable[5] = 192.0.2.0/24 {ECMPFlag=true, HopSelector=0}": encoded(t, decode.Config, 0, decode.Select(10, 1, decode.Set, decode.Path(decode.FullData{192, 0, 2, 0, 24, 1, 0, 0, 0, 0, 0, 0}, 1, 5))),
+		"EtherMACIn.LocalMACAddresses = [1: 02:00:00:00:00:ff]":            encoded(t, decode.Config, 0, decode.Select(4, 1, decode.Set, decode.Path(decode.FullData{0, 0, 0, 1, 2, 0, 0, 0, 0, 255}, 2))),
+		"LFB99.1 = [7: 0x01]":                                              encoded(t, decode.Config, 0, decode.Select(99, 1, decode.Set, decode.Path(decode.SparseData{{ID: 7, Value: []byte{1}}}, 1))),
+		"MetadataDispatchTable by key 1 (MetadataValue=100)":               encoded(t, decode.Query, 0, decode.Select(16, 1, decode.Get, decode.PathData{Flags: 1, IDs: []uint32{2}, Body: []decode.TLV{decode.KeyInfo{KeyID: 1, Body: []decode.TLV{decode.FullData{0, 0, 0, 100}}}}})),
+		"2-byte packet ExceptionID=LPMLookupFailed 99=0x01":                encoded(t, decode.PacketRedirect, 0, decode.Redirect{decode.Metadata{{ID: 11, Value: []byte{0, 0, 0, 11}}, {ID: 99, Value: []byte{1}}}, decode.RedirectData{1, 2}}),
+		"HP 4 bytes from the CE MALFORMED: header: version is 6":           []byte("junk"),
 	} {
-		if got := shown(t, dissect.Line, wire); !strings.Contains(got, want) || strings.Count(got, "\n") != 1 {
+		if got := shown(t, builtIn.Line, wire); !strings.Contains(got, want) || strings.Count(got, "\n") != 1 {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
@@ -73,7 +82,7 @@ func TestTreeAndJSON(t *testing.T) {
 		`{"type":"LFBselect","class":99,"instance":3,"body":[{"type":"DEL","body":[{"type":"PATH-DATA","flags":0,"ids":[1,2]}]}]}]}
 {"time":"1970-01-01T00:00:01.000005Z","link":"ce1","channel":"HP","from":"ce","length":1,"body":[],"error":"header: only 1 of 24 bytes","hex":"10"}
 `
-	if diff := cmp.Diff(want, shown(t, dissect.Tree, config(t))+shown(t, dissect.JSON, config(t))+shown(t, dissect.JSON, []byte{0x10})); diff != "" {
+	if diff := cmp.Diff(want, shown(t, builtIn.Tree, config(t))+shown(t, builtIn.JSON, config(t))+shown(t, builtIn.JSON, []byte{0x10})); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -82,8 +91,8 @@ func FuzzDissect(f *testing.F) {
 	f.Add(config(f))
 	f.Add(encoded(f, decode.Config, 0, decode.Select(2, 1, decode.SetProp, decode.Path(decode.SparseData{{ID: 2, Value: []byte{1}}}, 61, 1))))
 	f.Fuzz(func(t *testing.T, wire []byte) {
-		line, tree := shown(t, dissect.Line, wire), shown(t, dissect.Tree, wire)
-		if strings.Count(line, "\n") != 1 || strings.ContainsAny(line+tree, "\x1b\r") || !json.Valid([]byte(shown(t, dissect.JSON, wire))) {
+		line, tree := shown(t, builtIn.Line, wire), shown(t, builtIn.Tree, wire)
+		if strings.Count(line, "\n") != 1 || strings.ContainsAny(line+tree, "\x1b\r") || !json.Valid([]byte(shown(t, builtIn.JSON, wire))) {
 			t.Errorf("got %q and %q", line, tree)
 		}
 	})

@@ -33,14 +33,14 @@ type jsonMessage struct {
 }
 
 // JSON writes a line for a message, and nothing for any other record.
-func JSON(w io.Writer, r record.Record) error {
+func (d Dissector) JSON(w io.Writer, r record.Record) error {
 	if r.Kind != record.Message {
 		return nil
 	}
 	m, err := decode.Parse(r.Data)
 	line := jsonMessage{
 		Time: r.Time.UTC(), Link: r.Conn.Link, Channel: r.Conn.Channel, From: r.From,
-		Length: len(r.Data), Body: place{}.nodes(m.Body), DroppedBy: r.DroppedBy, HeldBy: r.HeldBy, Effects: r.Effects,
+		Length: len(r.Data), Body: place{Dissector: d}.nodes(m.Body), DroppedBy: r.DroppedBy, HeldBy: r.HeldBy, Effects: r.Effects,
 	}
 	if hasHeader(r.Data) {
 		line.Type, line.Src, line.Dst = m.Type.String(), m.Src.String(), m.Dst.String()

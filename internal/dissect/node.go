@@ -28,25 +28,37 @@ type node struct {
 	Body     []node   `json:"body,omitempty"`
 }
 
+// Dissector shows messages by a library's models. The zero value has the built-in
+// ones.
+type Dissector struct{ lfb.Library }
+
 // place is where in the model a TLV is.
 type place struct {
+	Dissector
 	class *lfb.Class
 	op    decode.OpType
 	path  []uint32
+	// isKeyed is set below a key: in a row whose index is not known.
+	isKeyed bool
 }
 
-// valueOf returns data as the model writes it, or "" if it does not fit.
-func (p place) valueOf(data decode.TLV) string {
+// valueOf returns data as the model writes it, or "" if it does not fit. The name
+// is set if the path does not say what the data is.
+func (p place) valueOf(data decode.TLV) (name, value string) {
 	t := p.class.At(p.path...)
-	if p.op == decode.SetProp || p.op == decode.GetPropResponse {
-		_, properties, id := p.class.Properties(p.path)
-		if full, _ := data.(decode.FullData); id == 0 && len(full) == 4 && p.class.IsEvent(p.path) {
-			id = lfb.Registration
-		}
-		if t = properties; id != 0 {
-			t = properties.At(id)
-		}
+	if reportName, report := p.class.Report(p.path); p.op == decode.Report && report != nil {
+		name, t = reportName, report
+	} else if p.op == decode.SetProp || p.op == decode.GetPropResponse {
+		t, _ = p.class.PropertyType(p.path, data)
 	}
+	// An event may report its one value in SPARSEDATA.
+	if sparse, _ := data.(decode.SparseData); name != "" && len(sparse) == 1 && t.Kind < lfb.Struct {
+		data = decode.FullData(sparse[0].Value)
+	}
+	return name, describeValue(t, data)
+}
+
+func describeValue(t *lfb.Type, data decode.TLV) string {
 	if t == nil {
 		return ""
 	}
@@ -54,7 +66,28 @@ func (p place) valueOf(data decode.TLV) string {
 	if err != nil {
 		return ""
 	}
-	return t.Format(v)
+	return t.Describe(v)
+}
+
+// keyNode names a key that is one field.
+func (p place) keyNode(key decode.KeyInfo) node {
+	n := node{ID: &key.KeyID, Body: place{Dissector: p.Dissector}.nodes(key.Body)}
+	if table := p.class.At(p.path...); table != nil && table.Elem != nil && len(key.Body) == 1 {
+		if field, ok := table.Elem.Field(table.Keys[key.KeyID]); ok {
+			n.Body[0].Name, n.Body[0].Value = field.Name, describeValue(field.Type, key.Body[0])
+		}
+	}
+	return n
+}
+
+func (d Dissector) metadataNodes(ilvs []decode.ILV) []node {
+	nodes := ilvNodes(ilvs)
+	for i, ilv := range ilvs {
+		if field, ok := d.Metadata(ilv.ID); ok {
+			nodes[i].Name, nodes[i].Value = field.Name, describeValue(field.Type, decode.FullData(ilv.Value))
+		}
+	}
+	return nodes
 }
 
 func hexOf(b []byte) *string { return new(hex.EncodeToString(b)) }
@@ -65,7 +98,7 @@ func (p place) nodes(tlvs []decode.TLV) []node {
 		nodes[i] = p.node(tlv)
 		nodes[i].Type = tlv.Type().String()
 		if _, isKey := tlv.(decode.KeyInfo); isKey {
-			p.class = nil // What follows is in a row whose index is not known.
+			p.path, p.isKeyed = append(slices.Clip(p.path), 0), true
 		}
 	}
 	return nodes
@@ -74,22 +107,24 @@ func (p place) nodes(tlvs []decode.TLV) []node {
 func (p place) node(tlv decode.TLV) node {
 	switch tlv := tlv.(type) {
 	case decode.LFBSelect:
-		return selectNode(tlv)
+		return p.selectNode(tlv)
 	case decode.PathData:
 		p.path = slices.Concat(p.path, tlv.IDs)
 		n := node{Flags: &tlv.Flags, IDs: append([]uint32{}, tlv.IDs...), Body: p.nodes(tlv.Body)}
-		if p.class != nil {
+		if p.class != nil && !p.isKeyed {
 			n.Name = p.class.PathName(p.path)
 		}
 		return n
 	case decode.KeyInfo:
-		return node{ID: &tlv.KeyID, Body: place{}.nodes(tlv.Body)}
+		return p.keyNode(tlv)
 	case decode.TableRange:
 		return node{First: &tlv.First, Last: &tlv.Last}
 	case decode.FullData:
-		return node{Hex: hexOf(tlv), Value: p.valueOf(tlv)}
+		name, value := p.valueOf(tlv)
+		return node{Name: name, Hex: hexOf(tlv), Value: value}
 	case decode.SparseData:
-		return node{Value: p.valueOf(tlv), Body: ilvNodes(tlv)}
+		name, value := p.valueOf(tlv)
+		return node{Name: name, Value: value, Body: ilvNodes(tlv)}
 	case decode.Result:
 		return node{Code: new(uint32(tlv.Code)), Name: tlv.Code.String(), Body: place{}.nodes(tlv.Body)}
 	case decode.ExtendedResult:
@@ -101,7 +136,7 @@ func (p place) node(tlv decode.TLV) node {
 	case decode.Redirect:
 		return node{Body: p.nodes(tlv)}
 	case decode.Metadata:
-		return node{Body: ilvNodes(tlv)}
+		return node{Body: p.metadataNodes(tlv)}
 	case decode.RedirectData:
 		return node{Hex: hexOf(tlv)}
 	}
@@ -109,14 +144,14 @@ func (p place) node(tlv decode.TLV) node {
 	return node{Hex: hexOf(raw.Value)}
 }
 
-func selectNode(selected decode.LFBSelect) node {
-	class := lfb.Lookup(selected.Class)
+func (d Dissector) selectNode(selected decode.LFBSelect) node {
+	class := d.Class(selected.Class)
 	n := node{Class: &selected.Class, Instance: &selected.Instance}
 	if class != nil {
 		n.Name = class.Name
 	}
 	for _, op := range selected.Ops {
-		child := node{Type: op.Type.String(), Body: place{class: class, op: op.Type}.nodes(op.Body)}
+		child := node{Type: op.Type.String(), Body: place{Dissector: d, class: class, op: op.Type}.nodes(op.Body)}
 		if !op.Type.Known() {
 			child.Hex = hexOf(op.Raw)
 		}

@@ -23,22 +23,25 @@ const (
 )
 
 // Line writes a record on one line, or nothing if it is of no note.
-func Line(w io.Writer, r record.Record) error { return write(w, r, false) }
+func (d Dissector) Line(w io.Writer, r record.Record) error { return d.write(w, r, false) }
 
-// Tree writes a message with all its TLVs, and any other record as [Line] does.
-func Tree(w io.Writer, r record.Record) error { return write(w, r, true) }
+// Tree writes a message with all its TLVs, and any other record as [Dissector.Line] does.
+func (d Dissector) Tree(w io.Writer, r record.Record) error { return d.write(w, r, true) }
 
-func write(w io.Writer, r record.Record, asTree bool) error {
+func (d Dissector) write(w io.Writer, r record.Record, asTree bool) error {
 	var text string
 	if r.Kind == record.Message {
-		text = describeMessage(r, asTree)
+		text = d.describeMessage(r, asTree)
 	} else {
 		text = describe(r)
 	}
 	if text == "" {
 		return nil
 	}
-	_, err := fmt.Fprintf(w, "%s %s\n", r.Time.UTC().Format(timeLayout), text)
+	if !r.Time.IsZero() {
+		text = r.Time.UTC().Format(timeLayout) + " " + text
+	}
+	_, err := io.WriteString(w, text+"\n")
 	return err
 }
 
@@ -59,6 +62,8 @@ func describe(r record.Record) string {
 		return "== fault starts: " + fault
 	case record.FaultEnd:
 		return "== fault ends: " + fault
+	case record.Continued:
+		return "== the recording goes on in its next file"
 	case record.Mark:
 		return "== " + printable.Text(cmp.Or(r.Fault.Error, r.Fault.Name, "mark"))
 	case record.Released:
@@ -97,7 +102,7 @@ func fate(r record.Record) string {
 	return " [" + printable.Text(strings.Join(parts, ", ")) + "]"
 }
 
-func describeMessage(r record.Record, asTree bool) string {
+func (d Dissector) describeMessage(r record.Record, asTree bool) string {
 	m, err := decode.Parse(r.Data)
 	if !hasHeader(r.Data) {
 		return fmt.Sprintf("%s %d bytes from the %s%s MALFORMED: %v", r.Conn.Channel, len(r.Data), printable.Text(strings.ToUpper(string(r.From))), fate(r), err)
@@ -109,7 +114,7 @@ func describeMessage(r record.Record, asTree bool) string {
 	}
 	text.WriteString(fate(r))
 	if !asTree {
-		if summary := summarise(m); summary != "" {
+		if summary := d.Summarise(m); summary != "" {
 			text.WriteString(" " + summary)
 		}
 	}
@@ -118,7 +123,7 @@ func describeMessage(r record.Record, asTree bool) string {
 	}
 	if asTree {
 		fmt.Fprintf(&text, "\n  %d bytes, flags %s: %s", len(r.Data), m.Flags, strings.Join(flagNames(m.Flags), ", "))
-		writeNodes(&text, place{}.nodes(m.Body), 1)
+		writeNodes(&text, place{Dissector: d}.nodes(m.Body), 1)
 	}
 	return text.String()
 }
@@ -141,7 +146,8 @@ func phaseName(f decode.Flags) string {
 	return [...]string{"SOT", "MOT", "EOT", "ABT"}[f.Phase()/decode.MiddleOfTransaction]
 }
 
-func summarise(m decode.Message) string {
+// Summarise says in a few words what a message holds.
+func (d Dissector) Summarise(m decode.Message) string {
 	var parts []string
 	if m.Flags&decode.Atomic != 0 {
 		parts = append(parts, "("+phaseName(m.Flags)+")")
@@ -154,30 +160,30 @@ func summarise(m decode.Message) string {
 		case decode.ASResult, decode.ASTReason:
 			parts = append(parts, fmt.Sprint(tlv))
 		case decode.Redirect:
-			parts = append(parts, summariseRedirect(tlv))
+			parts = append(parts, d.summariseRedirect(tlv))
 		case decode.LFBSelect:
 		default:
 			parts = append(parts, tlv.Type().String())
 		}
 	}
-	return strings.TrimSpace(strings.Join(parts, " ") + " " + summarisePaths(m))
+	return strings.TrimSpace(strings.Join(parts, " ") + " " + d.summarisePaths(m))
 }
 
-func summariseRedirect(redirect decode.Redirect) string {
+func (d Dissector) summariseRedirect(redirect decode.Redirect) string {
 	summary := fmt.Sprintf("%d-byte packet", len(redirect.Packet()))
-	for _, metadata := range []struct {
-		id   uint32
-		name string
-	}{{lfb.PHYPortID, "PHYPortID"}, {lfb.ExceptionID, "ExceptionID"}, {lfb.RedirectIndex, "RedirectIndex"}} {
-		if n, ok := redirect.Number(metadata.id); ok {
-			summary += fmt.Sprintf(" %s=%d", metadata.name, n)
+	for _, tlv := range redirect {
+		metadata, _ := tlv.(decode.Metadata)
+		for _, n := range d.metadataNodes(metadata) {
+			if len(summary) < lineWidth {
+				summary += fmt.Sprintf(" %s=%.*s", cmp.Or(n.Name, fmt.Sprint(*n.ID)), valueWidth, n.text())
+			}
 		}
 	}
 	return summary
 }
 
 // summarisePaths shows the first paths, and counts the rest.
-func summarisePaths(m decode.Message) string {
+func (d Dissector) summarisePaths(m decode.Message) string {
 	var (
 		text         strings.Builder
 		op           decode.OpType
@@ -198,7 +204,7 @@ func summarisePaths(m decode.Message) string {
 			op = leaf.Op
 			text.WriteString(op.String() + " ")
 		}
-		text.WriteString(summariseLeaf(leaf))
+		text.WriteString(d.Leaf(leaf, valueWidth))
 	}
 	if more > 0 {
 		fmt.Fprintf(&text, "; %d more", more)
@@ -209,14 +215,20 @@ func summarisePaths(m decode.Message) string {
 	return text.String()
 }
 
-func summariseLeaf(leaf decode.Leaf) string {
-	text := lfb.Ref{Class: leaf.Class, Instance: leaf.Instance, Path: leaf.Path}.String()
-	at := place{lfb.Lookup(leaf.Class), leaf.Op, leaf.Path}
+// Leaf writes a path and what it ends in, of which it shows width characters.
+func (d Dissector) Leaf(leaf decode.Leaf, width int) string {
+	text := d.Name(lfb.Ref{Class: leaf.Class, Instance: leaf.Instance, Path: leaf.Path})
+	at := place{Dissector: d, class: d.Class(leaf.Class), op: leaf.Op, path: leaf.Path}
 	switch selector := leaf.Selector.(type) {
 	case decode.TableRange:
 		text += fmt.Sprintf("[%d..%d]", selector.First, selector.Last)
 	case decode.KeyInfo:
-		text, at.class = text+fmt.Sprintf(" by key %d", selector.KeyID), nil
+		text += fmt.Sprintf(" by key %d", selector.KeyID)
+		if key := at.keyNode(selector).Body; len(key) == 1 {
+			text += fmt.Sprintf(" (%.*s)", width, strings.TrimPrefix(key[0].Name+"="+key[0].text(), "="))
+		}
+		// A leaf does not say where in its path the key was.
+		at.class = nil
 	}
 	if leaf.Data == nil {
 		return text
@@ -225,14 +237,31 @@ func summariseLeaf(leaf decode.Leaf) string {
 	if n.Code != nil {
 		return text + " " + n.Name + quoted(n.Cause)
 	}
-	if n.Value == "" && n.Hex != nil {
-		n.Value = "0x" + *n.Hex
+	value := n.text()
+	if short := fmt.Sprintf("%.*s", width, value); short != value {
+		value = short + "..."
 	}
-	value := []rune(cmp.Or(n.Value, leaf.Data.Type().String()))
-	if len(value) > valueWidth {
-		value = append(value[:valueWidth], '.', '.', '.')
+	if n.Name != "" {
+		return text + " " + n.Name + "=" + value
 	}
-	return text + " = " + string(value)
+	return text + " = " + value
+}
+
+// text falls back on hex.
+func (n node) text() string {
+	switch {
+	case n.Value != "":
+		return n.Value
+	case n.Hex != nil:
+		return "0x" + *n.Hex
+	}
+	parts := make([]string, len(n.Body))
+	for i, inner := range n.Body {
+		if parts[i] = inner.text(); inner.ID != nil {
+			parts[i] = fmt.Sprint(*inner.ID, ": ", parts[i])
+		}
+	}
+	return "[" + strings.Join(parts, ", ") + "]"
 }
 
 func quoted(cause string) string {

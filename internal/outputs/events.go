@@ -31,6 +31,7 @@ type Event struct {
 
 	FE       decode.ID         `json:"fe,omitempty"`
 	CE       decode.ID         `json:"ce,omitempty"`
+	Rule     string            `json:"rule,omitempty"`
 	Cause    string            `json:"cause,omitempty"`
 	Reported decode.ID         `json:"reported,omitempty" jsonschema:"The CE that PrimaryCEDown or PrimaryCEChanged names."`
 	Failover *observe.Failover `json:"failover,omitempty"`
@@ -59,8 +60,8 @@ func (s *stream) observe(r record.Record, events []observe.Event) {
 			l.offer(eventOf(r))
 		}
 		for _, e := range events {
-			if e.Kind != observe.Heartbeat || l.wantsMessages {
-				l.offer(Event{Time: e.Time, Kind: string(e.Kind), FE: e.FE, CE: e.CE, Cause: e.Cause, Reported: e.Reported, Failover: e.Failover})
+			if e.Kind != observe.Heartbeat && e.Kind != observe.Warned || l.wantsMessages {
+				l.offer(Event{Time: e.Time, Kind: string(e.Kind), FE: e.FE, CE: e.CE, Rule: e.Rule, Cause: e.Cause, Reported: e.Reported, Failover: e.Failover})
 			}
 		}
 	}

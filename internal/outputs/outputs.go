@@ -14,11 +14,13 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/exporters/metrics"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/exporters/trace"
@@ -42,7 +44,11 @@ type Config struct {
 	// OtherFiles are the names of files that the caller will write to Dir.
 	OtherFiles []string
 	Overwrite  bool
-	Logger     *slog.Logger
+	Rotation   Rotation
+	// Run and Scenario, the text of one, head the records.
+	Run      record.Run
+	Scenario string
+	Logger   *slog.Logger
 }
 
 // Outputs takes the records of a run.
@@ -72,6 +78,10 @@ func Open(config Config, sinks ...pipeline.Sink) (*Outputs, error) {
 		own = append(own, o.recording.write)
 	}
 	o.Pipeline = pipeline.Start(append(own, sinks...)...)
+	now := time.Now()
+	for _, r := range append([]record.Record{{Time: now, Kind: record.Begin, Run: config.Run}}, attach(now, record.ScenarioText, config.Scenario)...) {
+		o.Put(r)
+	}
 	return o, nil
 }
 
@@ -94,6 +104,11 @@ func PrepareDir(config Config) error {
 
 func inTheWay(path string) error {
 	return fmt.Errorf("%s exists: choose another place, or pass --overwrite", path)
+}
+
+// MarkZero says when a scenario's time starts.
+func (o *Outputs) MarkZero(at time.Time, text string) {
+	o.Put(record.Record{Time: at, Kind: record.Mark, Fault: record.Fault{Kind: record.TimeZero, Name: text}})
 }
 
 // Handler serves /metrics, the event stream, and the state, the result and the
@@ -119,7 +134,7 @@ func (o *Outputs) Handler() http.Handler {
 // Save writes the files of a run whose pipeline is closed. It writes all that it
 // can, and returns the first failure.
 func (o *Outputs) Save(ctx context.Context, outcome result.Result) error {
-	failed := o.recording.close()
+	failed := o.recording.close(outcome)
 	if o.dir == "" {
 		return failed
 	}
@@ -134,7 +149,7 @@ func (o *Outputs) Save(ctx context.Context, outcome result.Result) error {
 func (o *Outputs) Discard() {
 	o.Close()
 	if o.recording != nil {
-		_ = o.recording.close()
+		_ = o.recording.close(result.Result{})
 		if info, err := os.Lstat(o.recording.file.Name()); err == nil && info.Mode().IsRegular() {
 			_ = os.Remove(o.recording.file.Name())
 		}

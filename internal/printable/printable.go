@@ -14,3 +14,13 @@ func Text(text string) string {
 	}
 	return text
 }
+
+// Lines replaces what does not print, but for line ends.
+func Lines(text string) string {
+	return strings.Map(func(r rune) rune {
+		if r != '\n' && !unicode.IsPrint(r) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, text)
+}

@@ -49,7 +49,7 @@ func (d *director) start(ctx context.Context) error {
 	d.stepOf, d.hits, d.struckAt, d.turns = map[string]int{}, map[string]uint64{}, map[string]time.Time{}, map[string]chan struct{}{}
 	d.hasBegun, r.zero = true, time.Now()
 	d.perform = func(step int, link string) { d.queue(ctx, step, link) }
-	r.note(fmt.Sprintf("time 0: %s is the master of %s", r.NameOf(r.State(r.FEs[0]).Master), r.FEs[0].Name))
+	r.outputs.MarkZero(r.zero, fmt.Sprintf("time 0: %s is the master of %s", r.NameOf(r.State(r.FEs[0]).Master), r.FEs[0].Name))
 	for i, step := range r.Steps {
 		active, err := r.Proxy.AddFault(step.Scheduled())
 		if err != nil {
@@ -81,7 +81,7 @@ func (d *director) observe(r record.Record, events []observe.Event) {
 	}
 	d.run.timeline.Observe(r, events)
 	for _, event := range events {
-		if event.Kind != observe.Heartbeat && event.Kind != observe.Malformed && len(d.events) < maxEvents {
+		if scenario.CanExpect(event.Kind) && len(d.events) < maxEvents {
 			d.events = append(d.events, event)
 		}
 	}

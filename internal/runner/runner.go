@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/internal/lab"
@@ -30,6 +31,9 @@ const JUnitFile = "junit.xml"
 type Config struct {
 	Dir       string
 	Overwrite bool
+	Rotation  outputs.Rotation
+	// Conclude, if set, may add to the outcome before it is saved.
+	Conclude func(outcome *result.Result, events []observe.Event)
 	// Progress gets the timeline and, if it IsTerminal, a line that is redrawn.
 	Progress   io.Writer
 	IsTerminal bool
@@ -59,7 +63,8 @@ func Run(ctx context.Context, s *scenario.Scenario, config Config) (outcome resu
 	r.timeline = timeline.New(r.display, s.NameOf, func(t time.Time) string { return fmt.Sprintf("%8.3f s", t.Sub(r.zero).Seconds()) })
 	r.director.run = r
 	r.routes.Store(int64(s.Routes))
-	files := outputs.Config{Dir: config.Dir, OtherFiles: append(lab.Files(s), JUnitFile), Overwrite: config.Overwrite, Logger: config.Logger}
+	files := outputs.Config{Dir: config.Dir, OtherFiles: append(lab.Files(s), JUnitFile), Overwrite: config.Overwrite, Logger: config.Logger,
+		Rotation: config.Rotation, Run: s.Run(), Scenario: s.Text}
 	if r.outputs, err = outputs.Open(files, r.director.observe); err != nil {
 		return outcome, err
 	}
@@ -114,6 +119,9 @@ func (r *run) play(ctx context.Context, config Config) (result.Result, error) {
 	steps, unmet := r.director.report()
 	outcome := result.New(evidence.Summary, append(append(r.Judge(evidence), unmet...), mishaps...)...)
 	outcome.Scenario = &result.Scenario{Name: r.Name, Seed: r.Seed, Transport: string(r.Transport), Start: r.zero.UTC(), Duration: millisSince(r.zero), Steps: steps}
+	if config.Conclude != nil {
+		config.Conclude(&outcome, evidence.Events)
+	}
 	return outcome, nil
 }
 

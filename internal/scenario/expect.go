@@ -152,6 +152,9 @@ func (s *Scenario) checkPerFE(values PerFE, spell func(string) (string, error)) 
 // eventKinds are those that can be expected. The first two always count.
 var eventKinds = []observe.EventKind{observe.PrimaryCEDown, observe.PrimaryCEChanged, observe.Associated, observe.Disassociated, observe.MasterChanged}
 
+// CanExpect reports whether events of that kind are evidence.
+func CanExpect(kind observe.EventKind) bool { return slices.Contains(eventKinds, kind) }
+
 func (s *Scenario) checkEvents() error {
 	for i, text := range s.Expect.Events {
 		name, about, hasCE := strings.Cut(strings.TrimSuffix(strings.TrimSpace(text), ")"), "(")

@@ -71,7 +71,7 @@ func (s *Scenario) judgeFEs(found Evidence) (verdicts []result.Expectation) {
 	e := &s.Expect
 	if e.Has("events") {
 		verdicts = append(verdicts, judgeEach(s.FEs, "events", cmp.Or(strings.Join(e.Events, ", "), none), func(fe decode.ID) (string, bool) {
-			got := s.eventsOf(fe, found.Events)
+			got := s.EventsOf(fe, found.Events)
 			return cmp.Or(strings.Join(got, ", "), none), slices.EqualFunc(got, e.Events, func(got, wanted string) bool {
 				return got == wanted || strings.HasPrefix(got, wanted+"(")
 			})
@@ -159,9 +159,10 @@ func (s *Scenario) slowest(failovers []observe.Failover, phase observe.Phase, un
 	return longest.String(), longest < under
 }
 
-// eventsOf counts an announcement once, however many CEs it was sent to: a copy
-// is one that its CE has not had, and that came after all that it has had.
-func (s *Scenario) eventsOf(fe decode.ID, events []observe.Event) (texts []string) {
+// EventsOf returns an FE's events as the expectation of them is written. It counts
+// an announcement once, however many CEs it was sent to: a copy is one that its CE has
+// not had, and that came after all that it has had.
+func (s *Scenario) EventsOf(fe decode.ID, events []observe.Event) (texts []string) {
 	had := map[decode.ID]int{}
 	for _, event := range events {
 		isListed := slices.ContainsFunc(s.Expect.Events, func(wanted string) bool { return strings.HasPrefix(wanted, string(event.Kind)) })

@@ -4,6 +4,7 @@
 package scenario
 
 import (
+	"bytes"
 	"cmp"
 	_ "embed"
 	"fmt"
@@ -17,6 +18,7 @@ import (
 	"github.com/fpchaos/fpchaos/fe"
 	"github.com/fpchaos/fpchaos/inject"
 	"github.com/fpchaos/fpchaos/internal/probe"
+	"github.com/fpchaos/fpchaos/internal/textfile"
 	"github.com/fpchaos/fpchaos/internal/tml"
 	"github.com/fpchaos/fpchaos/internal/yamlfile"
 )
@@ -51,15 +53,19 @@ type Scenario struct {
 	HA        HA                      `json:"ha" jsonschema:"The FEs' settings."`
 	ProbeRate int                     `json:"probe_rate" jsonschema:"Probes a second through each FE; 0 for none. The default is 1000, and less with many FEs."`
 
-	Startup  inject.Duration `json:"startup" jsonschema:"How long it may take to reach time 0. The default is 1m."`
-	Duration inject.Duration `json:"duration" jsonschema:"From time 0, when every FE is associated, configured and forwarding."`
-	Steps    []Step          `json:"steps" jsonschema:"Faults, and other things to do."`
-	Expect   Expect          `json:"expect" jsonschema:"What makes the run pass."`
+	Startup   inject.Duration `json:"startup" jsonschema:"How long it may take to reach time 0. The default is 1m."`
+	Duration  inject.Duration `json:"duration" jsonschema:"From time 0, when every FE is associated, configured and forwarding."`
+	Tolerance inject.Duration `json:"tolerance" jsonschema:"How far off a time may be before a rule of RFC 7121 fails. The default is half of CEHDI, and at least 100ms."`
+	Steps     []Step          `json:"steps" jsonschema:"Faults, and other things to do."`
+	Expect    Expect          `json:"expect" jsonschema:"What makes the run pass."`
 
 	// FEs and CEs are all the elements, ours and the user's.
 	FEs, CEs []Element `json:"-"`
 	// Dir is where the file's commands run, and its paths start.
 	Dir string `json:"-"`
+	// Text is the file in UTF-8.
+	Text     string `json:"-"`
+	slowdown int
 }
 
 // HA is the settings of RFC 7121 that each FE starts with.
@@ -80,7 +86,8 @@ func (h HA) IsHot() bool { return h.Mode == "hot" && h.FailoverPolicy == 1 }
 // Read reads a scenario and finds every mistake that it can without starting
 // anything. path is for errors, and for where the file's own paths start.
 func Read(path string, source io.Reader) (*Scenario, error) {
-	root, err := yamlfile.Parse(path, source)
+	var file bytes.Buffer
+	root, err := yamlfile.Parse(path, io.TeeReader(source, &file))
 	if err != nil {
 		return nil, err
 	}
@@ -91,6 +98,8 @@ func Read(path string, source io.Reader) (*Scenario, error) {
 	if err := yamlfile.Decode(root, s); err != nil {
 		return nil, err
 	}
+	text, _ := io.ReadAll(textfile.AsUTF8(&file))
+	s.Text, s.slowdown, s.Tolerance = string(text), 1, cmp.Or(s.Tolerance, max(100*millisecond, s.HA.CEHDI/2))
 	if !root.Has("probe_rate") {
 		s.ProbeRate = probeRate(s.FECount)
 	}
@@ -124,11 +133,11 @@ func (s *Scenario) checkNetwork() (err error) {
 	}
 	return cmp.Or(err, within(s.Node, "fes", s.FECount, 1, MaxFEs), within(s.Node, "ces", s.CECount, 1, fe.MaxCEs),
 		within(s.Node, "routes", s.Routes, 0, ce.MaxRoutes), within(s.Node, "probe_rate", s.ProbeRate, 0, probe.MaxRate),
-		within(s.Node, "startup", time.Duration(s.Startup), time.Millisecond, longest))
+		within(s.Node, "tolerance", time.Duration(s.Tolerance), time.Millisecond, longest), within(s.Node, "startup", time.Duration(s.Startup), time.Millisecond, longest))
 }
 
 func (h *HA) check() (err error) {
-	if h.Mode, err = yamlfile.Pick("mode", strings.TrimSuffix(strings.ToLower(h.Mode), "standby"), "none", "cold", "hot"); err != nil {
+	if h.Mode, err = yamlfile.Pick("mode", strings.TrimSuffix(strings.ToLower(h.Mode), "standby"), Modes...); err != nil {
 		return h.Node.At("mode").Wrap(err)
 	}
 	timer := func(key string, d inject.Duration) error {
@@ -150,7 +159,8 @@ func (s *Scenario) Slow(factor int) error {
 	if factor < 1 || factor > MaxSlowdown {
 		return fmt.Errorf("want a factor from 1 to %d", MaxSlowdown)
 	}
-	times := []*inject.Duration{&s.Duration, &s.Startup, &s.HA.CEHDI, &s.HA.FEHI, &s.HA.CEFTI}
+	s.slowdown *= factor
+	times := []*inject.Duration{&s.Tolerance, &s.Duration, &s.Startup, &s.HA.CEHDI, &s.HA.FEHI, &s.HA.CEFTI}
 	for _, limit := range s.Expect.timeLimits() {
 		times = append(times, limit.under)
 	}

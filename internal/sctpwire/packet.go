@@ -19,6 +19,7 @@ const (
 	Data             = 0
 	Init             = 1
 	InitAck          = 2
+	Sack             = 3
 	Heartbeat        = 4
 	HeartbeatAck     = 5
 	Abort            = 6
@@ -26,6 +27,7 @@ const (
 	ShutdownAck      = 8
 	CookieAck        = 11
 	ShutdownComplete = 14
+	InterleavedData  = 64
 )
 
 // Chunk flags.

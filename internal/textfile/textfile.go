@@ -21,9 +21,7 @@ const MaxLineSize = 64 << 10
 // EachLine passes each line to use, as UTF-8 with no line ending. An error of
 // use ends the reading, and is returned with the line's number.
 func EachLine(source io.Reader, use func(line string) error) error {
-	buffered := bufio.NewReader(source)
-	start, _ := buffered.Peek(4)
-	lines := bufio.NewScanner(transform.NewReader(buffered, detect(start).NewDecoder()))
+	lines := bufio.NewScanner(AsUTF8(source))
 	lines.Buffer(nil, MaxLineSize)
 	lines.Split(splitLines)
 	number := 1
@@ -73,4 +71,11 @@ func splitLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
 		return end + 2, data[:end], nil
 	}
 	return end + 1, data[:end], nil
+}
+
+// AsUTF8 gives the text of source, whatever Unicode encoding it has.
+func AsUTF8(source io.Reader) io.Reader {
+	buffered := bufio.NewReader(source)
+	start, _ := buffered.Peek(4)
+	return transform.NewReader(buffered, detect(start).NewDecoder())
 }

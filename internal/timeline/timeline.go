@@ -32,7 +32,8 @@ type Timeline struct {
 	// refusing holds the links whose refusal has been told, until they connect.
 	refusing map[string]bool
 	// lost counts the probes of each FE since it last delivered one.
-	lost map[decode.ID]uint64
+	lost     map[decode.ID]uint64
+	breaches map[string]uint64
 }
 
 type line struct {
@@ -44,7 +45,7 @@ type line struct {
 
 // New returns a timeline that writes IDs as name does, and times as stamp does.
 func New(out io.Writer, name func(decode.ID) string, stamp func(time.Time) string) *Timeline {
-	return &Timeline{out: out, name: name, stamp: stamp, refusing: map[string]bool{}, lost: map[decode.ID]uint64{}}
+	return &Timeline{out: out, name: name, stamp: stamp, refusing: map[string]bool{}, lost: map[decode.ID]uint64{}, breaches: map[string]uint64{}}
 }
 
 // Note adds a line of the caller's own.
@@ -158,8 +159,21 @@ func (t *Timeline) tellEvent(e observe.Event) {
 			i, t.waiting = len(t.waiting), append(t.waiting, line{at: e.Time, event: e})
 		}
 		t.waiting[i].recipients = append(t.waiting[i].recipients, t.name(e.CE))
+	case observe.RuleFailed, observe.Warned:
+		t.tellBreach(e)
 	case observe.FailoverEnded:
 		t.tellFailover(*e.Failover, e.Time)
+	}
+}
+
+// tellBreach tells of each rule and warning ever more rarely.
+func (t *Timeline) tellBreach(e observe.Event) {
+	t.breaches[e.Rule]++
+	switch count := t.breaches[e.Rule]; {
+	case e.Kind == observe.Warned && count == 1:
+		t.add(e.Time, fmt.Sprintf("warning for %s: %s", t.name(e.FE), e.Cause))
+	case e.Kind == observe.RuleFailed && count&(count-1) == 0:
+		t.add(e.Time, fmt.Sprintf("RULE %s fails for %s: %s", e.Rule, t.name(e.FE), e.Cause))
 	}
 }
 

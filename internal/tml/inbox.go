@@ -2,7 +2,6 @@ package tml
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/fpchaos/fpchaos/decode"
 )
@@ -96,20 +95,4 @@ func poll(queue <-chan Arrival) (Arrival, bool) {
 	default:
 		return Arrival{}, false
 	}
-}
-
-var priorities = [...]struct{ lowest, highest uint8 }{decode.HP: {4, 7}, decode.MP: {3, 3}, decode.LP: {1, 2}}
-
-// CheckMapping says how a message breaks RFC 5811 section 4.2.1, which gives
-// each type a channel, and each channel a PPID and a range of priorities.
-func CheckMapping(h decode.Header, channel decode.Channel, ppid uint32) error {
-	switch allowed, priority := priorities[channel], h.Flags.Priority(); {
-	case h.Type.Channel() != channel:
-		return fmt.Errorf("it came on %s, not %s", channel, h.Type.Channel())
-	case ppid != channel.PPID():
-		return fmt.Errorf("its PPID is %d, not %d", ppid, channel.PPID())
-	case priority < allowed.lowest || priority > allowed.highest:
-		return fmt.Errorf("priority %d does not belong on %s", priority, channel)
-	}
-	return nil
 }

@@ -27,20 +27,15 @@ func (s *state) registration(class *lfb.Class, event uint32) lfb.Value {
 // read-only, or are filters, which are optional (RFC 5812 section 4.8.5).
 func (s *state) setProperty(t target) outcome {
 	owner, properties, id := t.class.Properties(t.path)
-	switch full, _ := t.data.(decode.FullData); {
+	switch {
 	case properties == nil:
 		return noSuchPath
 	case !t.class.IsEvent(owner) || id == lfb.Accessibility:
 		return readOnly
-	case id == 0 && len(full) == 4:
-		id = lfb.Registration // as real CEs subscribe
 	}
-	var written lfb.Value
-	var result outcome
-	if id == 0 {
-		written, result = unpack(properties, t.data)
-	} else {
-		written, result = unpack(properties.At(id), t.data)
+	dataType, id := t.class.PropertyType(t.path, t.data)
+	written, result := unpack(dataType, t.data)
+	if id != 0 {
 		written = lfb.Value{}.With(id, written)
 	}
 	if result != success {

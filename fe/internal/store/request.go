@@ -103,6 +103,22 @@ func (o *operation) setsWholeRow(row []uint32) bool {
 	return !slices.ContainsFunc(o.class.At(row...).Fields, func(f lfb.Field) bool { return !set[f.ID] })
 }
 
+var classIDs = []uint32{
+	lfb.FEObject, lfb.FEPO, lfb.IPv4UcastLPM, lfb.IPv6UcastLPM, lfb.IPv4NextHop, lfb.IPv6NextHop, lfb.RedirectIn, lfb.RedirectOut, lfb.BasicMetadataDispatch,
+}
+
+// Classes returns those of which the FE has an instance.
+func Classes() []*lfb.Class {
+	return slices.DeleteFunc(lfb.Classes(), func(class *lfb.Class) bool { return classOf(class.ID) == nil })
+}
+
+func classOf(id uint32) *lfb.Class {
+	if !slices.Contains(classIDs, id) {
+		return nil
+	}
+	return lfb.Lookup(id)
+}
+
 func (o *operation) selectionFault() outcome {
 	switch {
 	case o.class == nil && o.classID > 0 && o.classID <= lastBaseClass:
@@ -123,7 +139,7 @@ func (s *state) mirror(m decode.Message, serve func(target) decode.TLV) []decode
 		selected, _ := tlv.(decode.LFBSelect)
 		reply := decode.LFBSelect{Class: selected.Class, Instance: selected.Instance}
 		for _, op := range selected.Ops {
-			t := target{operation: &operation{Operation: op, classID: selected.Class, instance: selected.Instance, class: lfb.Lookup(selected.Class)}}
+			t := target{operation: &operation{Operation: op, classID: selected.Class, instance: selected.Instance, class: classOf(selected.Class)}}
 			answer := decode.Operation{Type: responseOps[m.Type][op.Type]}
 			if takesPaths(op.Type) {
 				t.fault = t.selectionFault()

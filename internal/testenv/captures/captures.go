@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/fpchaos/fpchaos/decode/capture"
+	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/testenv"
 )
@@ -25,4 +26,14 @@ func Read(t testing.TB, path string) (records []record.Record) {
 		t.Errorf("%s: %q", path, warnings)
 	}
 	return records
+}
+
+// Judge returns what an observer makes of records.
+func Judge(records []record.Record) observe.Summary {
+	observer := observe.New()
+	for _, r := range records {
+		observer.Observe(r)
+	}
+	observer.Finish()
+	return observer.Summary()
 }

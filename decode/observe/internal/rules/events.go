@@ -1,0 +1,190 @@
+package rules
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/lfb"
+)
+
+const (
+	// maxEvents is how many may have copies on their way, each for copyPatience.
+	maxEvents    = 64
+	copyPatience = 10 * time.Second
+)
+
+// eventLog has an FE's recent events.
+type eventLog struct {
+	events []*event
+	// overflowAt is when one was last forgotten early.
+	overflowAt time.Time
+	// unpairedAt is when a PrimaryCEChanged came whose PrimaryCEDown the records may lack.
+	unpairedAt time.Time
+}
+
+// event is one, with the CEs that have had a copy.
+type event struct {
+	body string
+	at   time.Time
+	to   []*peer
+}
+
+// order is how a CE has been told of the last change of master.
+type order struct {
+	// down is set until a PrimaryCEChanged follows it.
+	down sighting
+	// bare is a PrimaryCEChanged, naming bareCE, that no PrimaryCEDown came before.
+	bare     sighting
+	bareCE   decode.ID
+	isUnsure bool
+	// told is when it last had each of the two.
+	told [lfb.PrimaryCEChanged + 1]time.Time
+}
+
+func (e *element) event(p *peer, m decode.Message) {
+	s, isFirst := sighting{e.now, m.Header}, e.checkCopies(p, m)
+	for leaf := range m.Leaves() {
+		if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEDown); ok {
+			if e.checkDownOrder(p, decode.ID(id), s); isFirst {
+				e.primaryDown(p, decode.ID(id), s)
+			}
+		} else if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEChanged); ok {
+			if e.checkChangedOrder(p, decode.ID(id), s); isFirst {
+				e.primaryChanged(p, decode.ID(id), s)
+			}
+		}
+	}
+}
+
+// checkCopies reports whether this is an event's first copy, and then expects one
+// for each other CE.
+func (e *element) checkCopies(p *peer, m decode.Message) (isFirst bool) {
+	body, _ := decode.Message{Body: m.Body}.Append(nil)
+	e.events = slices.DeleteFunc(e.events, func(old *event) bool { return e.now.Sub(old.at) > copyPatience })
+	for _, known := range e.events {
+		if known.body == string(body) && !slices.Contains(known.to, p) && (!p.since.at.After(known.at) || p.since.Type != decode.AssociationSetupResponse) {
+			known.to = append(known.to, p)
+			e.pass(eventsToAll)
+			return false
+		}
+	}
+	sent := &event{string(body), e.now, []*peer{p}}
+	if len(e.events) == maxEvents {
+		// With so many, a copy may be taken for an event of its own.
+		e.doubts++
+		e.events = e.events[1:]
+		e.overflowAt = e.now
+	}
+	e.events = append(e.events, sent)
+	for _, other := range e.peers {
+		// The master that the event may be about is being given up.
+		isLeft := slices.Contains(e.former, other.id) || other == e.master && isAboutMaster(m)
+		if other != p && !isLeft && e.isLively(other) && e.now.Sub(latest(other.since.at, e.overflowAt)) > e.slack() {
+			isThere := stillThere(other)
+			e.suspect(eventsToAll, func() bool { return isThere() && !slices.Contains(sent.to, other) },
+				fmt.Sprintf("it sent an event to %s and not to %s", p.id, other.id), sighting{e.now, m.Header}).onceHeard(nil)
+		}
+	}
+	return true
+}
+
+func isAboutMaster(m decode.Message) bool {
+	for leaf := range m.Leaves() {
+		if leaf.Class == lfb.FEPO {
+			return true
+		}
+	}
+	return false
+}
+
+// expectEvents is for a change of master that p is to hear of. In cold standby,
+// PrimaryCEDown alone will do.
+func (e *element) expectEvents(c *change, p *peer, s sighting) {
+	isThere, since := stillThere(p), c.sign.at.Add(-e.slack())
+	for id, name := range []string{lfb.PrimaryCEDown: "PrimaryCEDown", lfb.PrimaryCEChanged: "PrimaryCEChanged"} {
+		if c.subscribed[id] && (uint32(id) == lfb.PrimaryCEDown || c.isHot()) {
+			e.suspect(eventsToAll, func() bool { return isThere() && p.order.told[id].Before(since) },
+				fmt.Sprintf("it left %s, and sent %s no %s, which is subscribed", c.old.id, p.id, name), c.heard, c.sign, s).onceHeard(nil)
+		}
+	}
+}
+
+func (e *element) checkDownOrder(p *peer, named decode.ID, s sighting) {
+	// A later failover would name the master that bare announced.
+	if o := p.order; o.bare.Type != 0 && named != o.bareCE && e.now.Sub(o.bare.at) < copyPatience && !o.isUnsure {
+		e.fail(eventOrder, fmt.Sprintf("it sent %s PrimaryCEChanged before PrimaryCEDown", p.id), o.bare, s)
+		s = sighting{}
+	}
+	p.order.down, p.order.bare, p.order.isUnsure, p.order.told[lfb.PrimaryCEDown] = s, sighting{}, false, e.now
+}
+
+func (e *element) checkChangedOrder(p *peer, named decode.ID, s sighting) {
+	if p.order.down.Type != 0 {
+		e.pass(eventOrder)
+		s = sighting{}
+	}
+	p.order.down, p.order.bare, p.order.bareCE, p.order.told[lfb.PrimaryCEChanged] = sighting{}, s, named, e.now
+}
+
+// isAtStart reports whether an event may be about an association's first moments,
+// or about what came before the records.
+func (e *element) isAtStart(p *peer) bool {
+	return p == e.master && len(e.former) == 0 && e.now.Sub(p.since.at) < patience
+}
+
+func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
+	isLateCopy := e.master != nil && named != e.master.id && e.now.Sub(e.unpairedAt) < copyPatience
+	if e.isAtStart(p) || isLateCopy {
+		e.hasChanged = true
+		return
+	}
+	isSure := e.isMasterConfirmed || e.peer(named) != nil || !named.IsCE() || e.isWhole
+	if m := e.master; m != nil && (len(e.former) == 0 || named == m.id && p != m) {
+		e.lose(bySilence, s)
+	} else if e.last != nil {
+		e.explain(e.last, bySilence, s)
+	}
+	if slices.Contains(e.former, named) {
+		e.pass(eventValues)
+	} else if len(e.former) > 0 && isSure {
+		e.suspect(eventValues, func() bool { return true }, fmt.Sprintf("its PrimaryCEDown names %s, and the old master is %s", named, e.former[len(e.former)-1]), s).inTime()
+	}
+	e.former, e.hasChanged = nil, true
+}
+
+func (e *element) primaryChanged(p *peer, named decode.ID, s sighting) {
+	chosen, wrong := e.peer(named), ""
+	if e.master == nil && e.change == nil {
+		e.unpairedAt = e.now
+	}
+	switch {
+	case !named.IsCE():
+		wrong = "is no CE"
+	case chosen == nil && e.isWhole, chosen != nil && chosen.epoch > 0 && !chosen.isAssociated && e.now.Sub(chosen.endedAt) > e.slack():
+		wrong = "it is not associated with"
+	case chosen != nil && chosen != p && e.change != nil && chosen == e.change.old && !e.mayHandOver:
+		wrong = "it has just left"
+	case chosen != p && e.isCold():
+		wrong = "is not the CE that it has in cold standby"
+	case e.mayHandOver && e.handoverTo != named && e.peer(e.handoverTo) != nil && e.isLively(e.peer(e.handoverTo)) && e.change != nil && e.change.how == byHandover:
+		wrong = "the master did not hand over to"
+	}
+	if wrong != "" {
+		e.suspect(eventValues, func() bool { return true }, fmt.Sprintf("its PrimaryCEChanged names %s, which %s", named, wrong), s).inTime()
+		e.forgetMaster()
+		return
+	}
+	if e.master != nil && e.master != chosen {
+		e.lose(bySilence, s)
+	}
+	if chosen == nil || !chosen.isAssociated {
+		e.forgetMaster()
+	} else {
+		e.pass(eventValues)
+		e.take(chosen, s, true)
+		e.announced = s
+	}
+	e.mayHandOver, e.hasChanged = false, true
+}
