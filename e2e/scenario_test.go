@@ -13,8 +13,10 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/internal/testenv"
+	"github.com/fpchaos/fpchaos/internal/testenv/captures"
 	"github.com/fpchaos/fpchaos/internal/tml"
 	"github.com/fpchaos/fpchaos/internal/tml/tmltest"
 )
@@ -87,6 +89,14 @@ func checkBuiltIn(t *testing.T, name, wantCauses string) {
 	}
 	if diff := cmp.Diff(string(readFile(t, dir, "result.json")), run(t, "check", "--json", filepath.Join(dir, "recording.pcapng"))); diff != "" {
 		t.Errorf("-live +from the recording:\n%s", diff)
+	}
+	// A capture may start at any moment, and then knows nothing but the tolerance.
+	records := captures.Read(t, filepath.Join(dir, "recording.pcapng"))
+	begin := record.Record{Kind: record.Begin, Run: record.Run{Known: record.Known{Tolerance: cehdi / 2}}}
+	for i := 1; i < len(records); i += 7 {
+		if late := result.New(captures.Judge(append([]record.Record{begin}, records[i:]...))); !late.Passed {
+			t.Fatalf("from record %d on: %+v", i, late.Rules)
+		}
 	}
 }
 

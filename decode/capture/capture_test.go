@@ -19,6 +19,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/capture"
+	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/sctpwire"
 	"github.com/fpchaos/fpchaos/internal/testenv"
@@ -258,20 +259,37 @@ func TestDissectorsReadARecording(t *testing.T) {
 	}
 }
 
+func fuzzSamples(t testing.TB) [][]byte {
+	data := dataPacket(1, first|last, tmltest.Message(t, 1, 48))
+	segment := slices.Concat(words(40000, 6704), longs(be, 1, 1), words(5<<12|ak, 1000, 0, 0), data[28:])
+	return [][]byte{
+		write(t, everyKind(t)),
+		pcapOf(t, layers.IPProtocolSCTP, 65535, dataPacket(1, first, []byte{0x10, 1}), dataPacket(2, last, []byte{0, 6})),
+		raw(ipv4(fe4, ce4, sctp, moreFragments, data[:32]), ipv4(fe4, ce4, sctp, 4, data[32:]), ipv4(fe4, ce4, tcp, 0, segment)),
+		raw(ipv6(0, []byte{44, 0, 1, 4, 0, 0, 0, 0}, words(udp<<8, 0, 0, 9), words(9899, 9899, 84, 0), data)),
+	}
+}
+
+func checkAnyFile(t testing.TB, file []byte) {
+	reader, err := capture.NewReader(bytes.NewReader(file))
+	if err != nil || bytes.HasPrefix(file, []byte{0x1f, 0x8b}) {
+		return
+	}
+	size, observer := 0, observe.New()
+	for r, ok := reader.Next(); ok; r, ok = reader.Next() {
+		size += len(r.Data)
+		observer.Observe(r)
+	}
+	if observer.Finish(); size > len(file) {
+		t.Errorf("%d bytes of messages came from %x", size, file)
+	}
+}
+
+func TestDamagedFilesDoNoHarm(t *testing.T) { testenv.Mutate(t, fuzzSamples(t), checkAnyFile) }
+
 func FuzzReader(f *testing.F) {
-	f.Add(write(f, everyKind(f)))
-	f.Add(pcapOf(f, layers.IPProtocolSCTP, 65535, dataPacket(1, first, []byte{0x10, 1}), dataPacket(2, last, []byte{0, 6})))
-	f.Fuzz(func(t *testing.T, file []byte) {
-		reader, err := capture.NewReader(bytes.NewReader(file))
-		if err != nil || bytes.HasPrefix(file, []byte{0x1f, 0x8b}) {
-			return
-		}
-		size := 0
-		for r, ok := reader.Next(); ok; r, ok = reader.Next() {
-			size += len(r.Data)
-		}
-		if size > len(file) {
-			t.Errorf("%d bytes of messages came from a file of %d", size, len(file))
-		}
-	})
+	for _, sample := range fuzzSamples(f) {
+		f.Add(sample)
+	}
+	f.Fuzz(func(t *testing.T, file []byte) { checkAnyFile(t, file) })
 }

@@ -136,27 +136,28 @@ func TestABadLibraryNamesItsLine(t *testing.T) {
 	}
 }
 
-func FuzzLoad(f *testing.F) {
-	f.Add(sensorTypes+sensors, []byte{0, 0, 0, 4, 1, 0xff, 0xfe})
-	f.Add(strings.ReplaceAll(sensorTypes+sensors, "70000", "10"), []byte{1})
-	f.Fuzz(func(t *testing.T, text string, data []byte) {
-		var l lfb.Library
-		if l.Load(strings.NewReader(text)) != nil {
-			return
-		}
-		for _, id := range []uint32{70000, 10} {
-			for _, field := range componentsOf(l.Class(id)).Fields {
-				if v, err := field.Type.Unpack(decode.FullData(data)); err == nil && strings.ContainsAny(field.Name+field.Type.Describe(v), "\n\x1b") {
-					t.Errorf("control characters in %q", field.Name)
-				}
+var librarySamples = [][]byte{[]byte(sensorTypes + sensors), []byte(strings.ReplaceAll(sensorTypes+sensors, "70000", "10"))}
+
+func checkAnyLibrary(t testing.TB, text []byte) {
+	var l lfb.Library
+	if l.Load(bytes.NewReader(text)) != nil {
+		return
+	}
+	for _, class := range []*lfb.Class{l.Class(70000), l.Class(10)} {
+		for i := 0; class != nil && i < len(class.Components.Fields); i++ {
+			field := class.Components.Fields[i]
+			if v, err := field.Type.Unpack(decode.FullData{0, 0, 0, 4, 1, 0xff, 0xfe}); err == nil && strings.ContainsAny(field.Name+field.Type.Describe(v), "\n\x1b") {
+				t.Errorf("control characters come from %q", text)
 			}
 		}
-	})
+	}
 }
 
-func componentsOf(class *lfb.Class) *lfb.Type {
-	if class == nil {
-		return &lfb.Type{}
+func TestDamagedLibrariesDoNoHarm(t *testing.T) { testenv.Mutate(t, librarySamples, checkAnyLibrary) }
+
+func FuzzLoad(f *testing.F) {
+	for _, sample := range librarySamples {
+		f.Add(sample)
 	}
-	return class.Components
+	f.Fuzz(func(t *testing.T, text []byte) { checkAnyLibrary(t, text) })
 }

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"pgregory.net/rapid"
+
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
@@ -294,6 +296,34 @@ func withGap(records []record.Record, i int) []record.Record {
 	return slices.Concat(records[:i], []record.Record{{Time: records[i].Time, Kind: record.Gap, Missed: 1}}, records[i+1:])
 }
 
+// Records in any order must not make the checker panic, or tell of a failure that it
+// does not count.
+func TestShuffledTracesDoNoHarm(t *testing.T) {
+	var pool []record.Record
+	for _, tc := range ruleTraces {
+		s := newScript(t)
+		tc.write(s, true)
+		pool = append(pool, s.records...)
+	}
+	testenv.Property(t, func(t *rapid.T) {
+		observer, now, told := observe.New(), epoch, uint64(0)
+		for range 40 {
+			at := int(rapid.Uint32().Draw(t, "place") * 2654435761 % uint32(len(pool)))
+			for _, r := range pool[at:min(len(pool), at+rapid.IntRange(1, 30).Draw(t, "length"))] {
+				now = now.Add(20 * time.Millisecond)
+				r.Time = now
+				told += uint64(len(slices.DeleteFunc(observer.Observe(r), func(e observe.Event) bool { return e.Kind != observe.RuleFailed })))
+			}
+		}
+		for _, rule := range observer.Summary().Verdicts {
+			told -= rule.Failed
+		}
+		if told != 0 {
+			t.Fatalf("the events and the counts differ by %d", told)
+		}
+	})
+}
+
 func TestMissingEvidenceIsNoFailure(t *testing.T) {
 	for name, write := range map[string]func(s *script){
 		"a Config in flight as the master changes": func(s *script) {
@@ -312,6 +342,12 @@ func TestMissingEvidenceIsNoFailure(t *testing.T) {
 		"they are lost after the point of capture": func(s *script) {
 			s.standingHot().add(record.Record{Kind: record.Acked, From: fe, Conn: s.conn(ceC, decode.LP)}).idle(2000, allThree)
 			s.teardown(fe, ceC, decode.TeardownHeartbeatsLost).announces(ceC, ceA, ceA, ceB).idle(500, bothBackups)
+		},
+		"a heartbeat comes just too late": func(s *script) {
+			s.standingHot().idle(2000, bothBackups, ceC).heartbeat(ce, ceC).after(1).teardown(fe, ceC, decode.TeardownHeartbeatsLost)
+		},
+		"the next master dies before it hears of that": func(s *script) {
+			s.standingHot().dies(ceC).dies(ceA).announces(ceA, ceB, ceB).idle(500, []decode.ID{ceB})
 		},
 		"a fault drops a backup's query": func(s *script) { s.standingHot().query(ceB, 5).drop("f1").idle(3000, allThree) },
 		"the capture lacks the FE's heartbeats": func(s *script) {

@@ -36,7 +36,7 @@ func everything(e *metrics.Exporter) {
 	const ms = time.Millisecond
 	message := record.Record{Kind: record.Message, Conn: record.Conn{Link: "a"}, From: record.FE, Data: []byte("junk"), DroppedBy: "f1"}
 	e.Observe(message, []observe.Event{
-		{Kind: observe.Malformed, From: record.FE},
+		{Kind: observe.Malformed, From: record.FE}, {Kind: observe.RuleFailed, Rule: "fencing"}, {Kind: observe.Warned, Rule: "ppid"},
 		{Kind: observe.Associated, FE: 1, CE: ce1}, {Kind: observe.Associated, FE: 1, CE: ce2}, {Kind: observe.MasterChanged, FE: 1, CE: ce1},
 		{Kind: observe.Heartbeat, FE: 1, CE: ce1, From: record.FE, Silence: 100 * ms, RoundTrip: 2 * ms},
 		{Kind: observe.Disassociated, FE: 1, CE: ce1}, {Kind: observe.MasterChanged, FE: 1}, {Kind: observe.MasterChanged, FE: 1, CE: ce2},
@@ -66,6 +66,7 @@ func TestValues(t *testing.T) {
 		`failovers_total{cause="crash",outcome="complete"} 1`, `failovers_total{cause="crash",outcome="stuck"} 1`,
 		`failover_phase_seconds_sum{phase="detect"} 0.25`, "failover_seconds_sum 0.25", `faults_active{kind="crash",link="a"} 0`,
 		"probes_sent_total{" + fe + "} 10", "probes_lost_total{" + fe + "} 3", "forwarding_longest_gap_seconds{" + fe + "} 0.004", "records_missed_total 9",
+		`rule_failures_total{rule="fencing"} 1`, `rule_failures_total{rule="first-ce"} 0`, `warnings_total{warning="ppid"} 1`,
 	} {
 		if !strings.Contains(text, "\nfpchaos_"+want+"\n") {
 			t.Errorf("there is no %s", want)

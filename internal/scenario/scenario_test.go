@@ -201,21 +201,35 @@ func TestTheSchemaIsCurrentAndAgreesWithTheReader(t *testing.T) {
 	}
 }
 
-func FuzzRead(f *testing.F) {
-	for _, name := range scenarios.Names() {
-		f.Add(scenarios.Text(name))
+func fuzzSamples() [][]byte {
+	samples := [][]byte{
+		[]byte("links: [{name: a, listen: 'tcp://:1', upstream: 'tcp://x:9', crash: [a]}]\nfes: [{id: 1, probe: {to: 'a:1'}}]\nfaults: [{fault: drop, ce: a}]"),
+		[]byte("elements:\n  ce1: &a {command: [x], admin: 'a:1'}\n  fe1:\n    <<: *a\n    probe: {to: 'a:1'}\n"),
 	}
-	f.Add([]byte("links: [{name: a, listen: 'tcp://:1', upstream: 'tcp://x:9', crash: [a]}]\nfes: [{id: 1, probe: {to: 'a:1'}}]\nfaults: [{fault: drop, ce: a}]"))
-	f.Fuzz(func(t *testing.T, text []byte) {
-		s, err := scenario.Read("s.yaml", bytes.NewReader(text))
-		if err == nil {
-			s.Judge(scenario.Evidence{})
+	for _, name := range scenarios.Names() {
+		samples = append(samples, scenarios.Text(name))
+	}
+	return samples
+}
+
+func checkAnyFile(t testing.TB, text []byte) {
+	s, err := scenario.Read("s.yaml", bytes.NewReader(text))
+	if err == nil {
+		s.Judge(scenario.Evidence{})
+	}
+	_, configErr := scenario.ReadConfig("s.yaml", bytes.NewReader(text), nil)
+	for _, err := range []error{err, configErr} {
+		if err != nil && !strings.HasPrefix(err.Error(), "s.yaml") {
+			t.Errorf("the error for %q does not name the file: %v", text, err)
 		}
-		_, configErr := scenario.ReadConfig("s.yaml", bytes.NewReader(text), nil)
-		for _, err := range []error{err, configErr} {
-			if err != nil && !strings.HasPrefix(err.Error(), "s.yaml") {
-				t.Errorf("the error does not name the file: %v", err)
-			}
-		}
-	})
+	}
+}
+
+func TestDamagedFilesDoNoHarm(t *testing.T) { testenv.Mutate(t, fuzzSamples(), checkAnyFile) }
+
+func FuzzRead(f *testing.F) {
+	for _, sample := range fuzzSamples() {
+		f.Add(sample)
+	}
+	f.Fuzz(func(t *testing.T, text []byte) { checkAnyFile(t, text) })
 }

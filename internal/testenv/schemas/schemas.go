@@ -41,13 +41,15 @@ func Either(forms ...*jsonschema.Schema) *jsonschema.Schema { return &jsonschema
 func Of[T any](t *testing.T, more Overrides) *jsonschema.Schema {
 	t.Helper()
 	overrides := Overrides{
-		reflect.TypeFor[decode.ID]():       {Type: "string", Pattern: "^0x[0-9a-f]{8}$"},
-		reflect.TypeFor[decode.Channel]():  Enum("HP", "MP", "LP"),
-		reflect.TypeFor[netip.AddrPort]():  {Type: "string"},
-		reflect.TypeFor[observe.Millis]():  {Type: "number"},
-		reflect.TypeFor[inject.Kind]():     Enum(inject.Kinds()...),
-		reflect.TypeFor[inject.Speed]():    {Type: "string", Pattern: `^[0-9.]+ ?([kKMG]i?)?(B/s|bit/s|bit|bps)$`},
-		reflect.TypeFor[inject.Duration](): {Type: "string", Pattern: `^([0-9.]+ ?(ns|us|µs|ms|s|m|h) ?)+$`},
+		reflect.TypeFor[decode.ID]():         {Type: "string", Pattern: "^0x[0-9a-f]{8}$"},
+		reflect.TypeFor[decode.Channel]():    Enum("HP", "MP", "LP"),
+		reflect.TypeFor[netip.AddrPort]():    {Type: "string"},
+		reflect.TypeFor[json.RawMessage]():   {Type: "object"},
+		reflect.TypeFor[map[uint32]uint64](): {Type: "object", AdditionalProperties: &jsonschema.Schema{Type: "integer"}},
+		reflect.TypeFor[observe.Millis]():    {Type: "number"},
+		reflect.TypeFor[inject.Kind]():       Enum(inject.Kinds()...),
+		reflect.TypeFor[inject.Speed]():      {Type: "string", Pattern: `^[0-9.]+ ?([kKMG]i?)?(B/s|bit/s|bit|bps)$`},
+		reflect.TypeFor[inject.Duration]():   {Type: "string", Pattern: `^([0-9.]+ ?(ns|us|µs|ms|s|m|h) ?)+$`},
 	}
 	maps.Copy(overrides, more)
 	trigger, err := jsonschema.For[inject.Trigger](&jsonschema.ForOptions{TypeSchemas: overrides})

@@ -129,6 +129,9 @@ func (e *element) disassociate(p *peer, how ending, s sighting) {
 	if !p.isAssociated {
 		return
 	}
+	if e.change != nil {
+		e.mayHaveBeenMaster(p)
+	}
 	p.isAssociated, p.requests, p.endedAt = false, nil, e.now
 	p.epoch++
 	if !e.hasAssociation() {

@@ -60,6 +60,9 @@ type peer struct {
 	// borne is the longest silence after which the FE still spoke to it, and gap
 	// the longest of all.
 	borne, gap time.Duration
+	// lull is the longest silence that has just ended, at lullEnd.
+	lull    time.Duration
+	lullEnd time.Time
 
 	requests map[requestKey]*request
 	order    order
@@ -110,13 +113,22 @@ func (e *element) doubt() {
 	}
 }
 
+// silence is how long the FE may have gone without a message from p. One that is in
+// flight comes too late to count.
+func (e *element) silence(p *peer) time.Duration {
+	if e.now.Sub(p.lullEnd) > e.slack() {
+		return e.now.Sub(p.proven.at)
+	}
+	return max(p.lull, e.now.Sub(p.proven.at))
+}
+
 // isLively reports whether the FE can have had no reason to give p up.
 func (e *element) isLively(p *peer) bool {
 	bearable := p.borne
 	if cehdi, ok := e.timer(lfb.CEHDI); ok {
 		bearable = cehdi
 	}
-	return p.isAssociated && !p.isTainted && (e.is(lfb.CEHBPolicy, 1) || e.now.Sub(p.proven.at) < bearable)
+	return p.isAssociated && !p.isTainted && (e.is(lfb.CEHBPolicy, 1) || e.silence(p) < bearable)
 }
 
 // stillThere returns a test of whether p's association has lasted.
@@ -163,22 +175,27 @@ func (c *Checker) Malformed(conn record.Conn, fe, ce decode.ID) {
 // Acked takes the FE's confirmation of all that came on a channel. From then on,
 // nothing else proves that a message arrived.
 func (c *Checker) Acked(conn record.Conn, fe, ce decode.ID) {
-	_, p := c.pair(conn, fe, ce)
+	e, p := c.pair(conn, fe, ce)
 	if !p.hasAcks {
 		p.hasAcks, p.proven = true, sighting{}
 	}
 	// It may have taken a retransmission.
 	p.heard.at = c.now
 	if confirmed := p.unconfirmed[conn.Channel%3]; confirmed.at.After(p.proven.at) {
-		p.prove(confirmed)
+		e.prove(p, confirmed)
 	}
 }
 
-func (p *peer) prove(s sighting) {
-	if !p.proven.at.IsZero() {
-		p.gap = max(p.gap, s.at.Sub(p.proven.at))
+func (e *element) prove(p *peer, s sighting) {
+	lull := s.at.Sub(p.proven.at)
+	if s == p.since {
+		lull = 0
+	} else if !p.proven.at.IsZero() {
+		p.gap = max(p.gap, lull)
 	}
-	p.proven = s
+	if p.proven = s; lull >= p.lull || s.at.Sub(p.lullEnd) > e.slack() {
+		p.lull, p.lullEnd = lull, s.at
+	}
 }
 
 // Ended takes the end of a channel of an association, of which the FE knows.
@@ -203,7 +220,7 @@ func (e *element) fromCE(p *peer, m decode.Message, channel decode.Channel) {
 	isWelcome := m.Type != decode.AssociationSetup && (m.Type != decode.Config && m.Type != decode.PacketRedirect || p == e.master)
 	if isWelcome = isWelcome && !p.isTainted; isWelcome {
 		if p.unconfirmed[channel%3] = s; !p.hasAcks {
-			p.prove(s)
+			e.prove(p, s)
 		}
 	}
 	if m.Type == decode.AssociationTeardown {

@@ -42,8 +42,9 @@ type change struct {
 	old  *peer
 	how  ending
 	sign sighting
-	// heard and proven are the old master's.
+	// heard, proven and silence are the old master's.
 	heard, proven sighting
+	silence       time.Duration
 	// standby has the backups that the FE had no reason to pass over.
 	standby []*peer
 	settings
@@ -74,17 +75,23 @@ func (e *element) suspectWhileMaster(r rule, deed string, evidence ...sighting) 
 	}
 }
 
+// mayHaveBeenMaster is also for a backup that ends along with the master, since the
+// FE may have chosen it first.
+func (e *element) mayHaveBeenMaster(p *peer) {
+	e.former = append(slices.DeleteFunc(e.former, func(id decode.ID) bool { return id == p.id }), p.id)
+}
+
 func (e *element) lose(how ending, s sighting) {
 	old := e.master
-	c := &change{old: old, how: how, sign: s, heard: old.heard, proven: old.proven, settings: e.settings}
+	c := &change{old: old, how: how, sign: s, heard: old.heard, proven: old.proven, silence: e.silence(old), settings: e.settings}
 	for _, p := range e.peers {
 		if p != old && e.isLively(p) && e.now.Sub(p.since.at) > e.slack() {
 			c.standby = append(c.standby, p)
+		} else if !p.isAssociated && e.now.Sub(p.endedAt) <= e.slack() {
+			e.mayHaveBeenMaster(p)
 		}
 	}
-	if !slices.Contains(e.former, old.id) {
-		e.former = append(e.former, old.id)
-	}
+	e.mayHaveBeenMaster(old)
 	e.setMaster(nil)
 	e.change, e.last, e.hasChanged = c, c, true
 	if e.explain(c, how, s); how != byChoice && how != byClose && how != byHandover && c.isHot() {
@@ -113,15 +120,14 @@ func (e *element) explain(c *change, how ending, s sighting) {
 	if isPrompt && e.checkLate(&c.settings, c.old, c.heard, reaction) {
 		return
 	}
-	silence := reaction.at.Sub(c.proven.at)
-	if silence >= cehdi-e.tolerance(cehdi) || c.old.isTainted {
+	if c.silence >= cehdi-e.tolerance(cehdi) || c.old.isTainted {
 		if isPrompt && reaction.at.Sub(c.heard.at) >= cehdi-e.tolerance(cehdi) {
 			e.pass(deadInterval)
 		}
 		return
 	}
 	e.suspect(deadInterval, func() bool { return reaction.at.Sub(link.troubleAt) > e.slack() },
-		fmt.Sprintf("it gave %s up after %s of silence, with a CEHDI of %s", c.old.id, ms(silence), cehdi), c.proven, s).inTime()
+		fmt.Sprintf("it gave %s up after %s of silence, with a CEHDI of %s", c.old.id, ms(c.silence), cehdi), c.proven, s).inTime()
 }
 
 // take believes that p is the master.
@@ -161,8 +167,9 @@ func (e *element) checkFirstAssociated(c *change, chosen *peer, s sighting) {
 		return
 	}
 	var passedOver []*peer
+	standby := slices.DeleteFunc(slices.Clone(c.standby), func(p *peer) bool { return !p.isAssociated || p.since.at.After(c.sign.at) })
 	for _, order := range [][]decode.ID{slices.Concat(e.all[at+1:], e.all[:at]), e.all} {
-		i := slices.IndexFunc(order, func(id decode.ID) bool { return id == chosen.id || slices.Contains(c.standby, e.peer(id)) })
+		i := slices.IndexFunc(order, func(id decode.ID) bool { return id == chosen.id || slices.Contains(standby, e.peer(id)) })
 		if i < 0 {
 			return
 		} else if order[i] == chosen.id {
