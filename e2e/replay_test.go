@@ -172,5 +172,5 @@ func TestARunInFormat1IsStillCheckedAndReplayed(t *testing.T) {
 	if diff := cmp.Diff(want, got); diff != "" || len(got.Failovers) != 1 {
 		t.Errorf("-stored +checked:\n%s", diff)
 	}
-	contains(t, run(t, "replay", recording), "replay of stored", "the same 2 HA events")
+	contains(t, run(t, "replay", recording), "replayed  fe1   ce1  ce2  crash", "the same 2 HA events")
 }

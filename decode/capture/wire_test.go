@@ -133,7 +133,7 @@ func TestPcapngWithSeveralInterfaces(t *testing.T) {
 		}
 		short := func(n uint16) []byte { return order.AppendUint16(nil, n) }
 		packet := func(index uint32, header []byte, n uint32) []byte {
-			data := append(header, ipv4(fe4, ce4, sctp, 0, dataPacket(n, first|last, tmltest.Message(t, uint64(n), 24)))...)
+			data := slices.Concat(header, ipv4(fe4, ce4, sctp, 0, dataPacket(n, first|last, tmltest.Message(t, uint64(n), 24))))
 			return block(6, longs(order, index, 0, 5, uint32(len(data)), uint32(len(data))), data)
 		}
 		cooked := words(0, 772, 6, 0, 0, 0, 0, 0x0800)
@@ -250,7 +250,7 @@ func (e *endless) Read(b []byte) (int, error) {
 	if e.Len() == 0 && e.packets > 0 {
 		e.packets--
 		host := netip.AddrFrom4([4]byte(longs(be, 10<<24|e.packets))).String()
-		e.Write(raw(ipv4(host, ce4, sctp, uint16(e.packets%2)*moreFragments, dataPacket(1, first, make([]byte, 1400))))[24:])
+		_, _ = e.Write(raw(ipv4(host, ce4, sctp, uint16(e.packets%2)*moreFragments, dataPacket(1, first, make([]byte, 1400))))[24:])
 	}
 	return e.Buffer.Read(b)
 }

@@ -3,9 +3,9 @@ package lfb
 // The classes of RFC 6956 that only the decoder has a use for (sections 5.1, 5.2
 // and 5.5.2).
 
-// numbers returns a type of size bytes whose numbers from first on have names.
-func numbers(size int, first uint64, names ...string) *Type {
-	t := &Type{Kind: Uint, Size: size, special: map[uint64]string{}}
+// numbers returns a uint32 whose numbers from first on have names.
+func numbers(first uint64, names ...string) *Type {
+	t := &Type{Kind: Uint, Size: 4, special: map[uint64]string{}}
 	for i, name := range names {
 		t.special[first+uint64(i)] = name
 	}
@@ -17,8 +17,8 @@ func rr(id uint32, name string, t *Type) Field { return Field{id, name, t, ReadR
 var (
 	mac        = &Type{Kind: Bytes, Size: 6, style: styleMAC}
 	portStatus = enum("Disabled", "Up", "Down")
-	linkSpeed  = numbers(4, 0, "none", "10M", "100M", "1G", "10G", "40G", "100G", "400G", "1T", "other", "auto")
-	duplex     = numbers(4, 1, "auto", "half", "full")
+	linkSpeed  = numbers(0, "none", "10M", "100M", "1G", "10G", "40G", "100G", "400G", "1T", "other", "auto")
+	duplex     = numbers(1, "auto", "half", "full")
 
 	phyClass = &Class{
 		ID: EtherPHYCop, Name: "EtherPHYCop", Version: "1.0",
@@ -57,7 +57,7 @@ var (
 	)}
 
 	schedulerClass = &Class{ID: GenericScheduler, Name: "GenericScheduler", Version: "1.0", Components: structOf(
-		rw(1, "SchedulingDiscipline", numbers(4, 1, "RR")),
+		rw(1, "SchedulingDiscipline", numbers(1, "RR")),
 		ro(2, "QueueStats", arrayOf(structOf(rw(1, "QueueID", uint32T), rw(2, "QueueDepthInPackets", uint32T), rw(3, "QueueDepthInBytes", uint32T)))),
 		ro(30, "QueueLenLimit", uint32T),
 	)}

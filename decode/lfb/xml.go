@@ -36,13 +36,18 @@ func (e *element) errorf(format string, args ...any) error {
 func (e *element) all(path ...string) (found []*element) {
 	if e == nil {
 		return nil
-	} else if len(path) == 0 {
-		return []*element{e}
 	}
-	for _, child := range e.children {
-		if child.name == path[0] {
-			found = append(found, child.all(path[1:]...)...)
+	found = []*element{e}
+	for _, name := range path {
+		var next []*element
+		for _, parent := range found {
+			for _, child := range parent.children {
+				if child.name == name {
+					next = append(next, child)
+				}
+			}
 		}
+		found = next
 	}
 	return found
 }

@@ -78,8 +78,8 @@ func (s *script) probes(ms int, lost uint64) *script {
 	return s.add(record.Record{Kind: record.Probed, Probes: record.Probes{FE: s.fe, First: first, Last: s.now, Sent: 1, Lost: lost}})
 }
 
-func (s *script) complete() *script {
-	return s.add(record.Record{Kind: record.Begin, Run: record.Run{Known: record.Known{Complete: true}}})
+func (s *script) complete() {
+	s.add(record.Record{Kind: record.Begin, Run: record.Run{Known: record.Known{Complete: true}}})
 }
 
 var (

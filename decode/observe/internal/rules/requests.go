@@ -221,12 +221,14 @@ func (e *element) checkUnanswered() {
 		p, waited := a.from, e.now.Sub(a.at)
 		switch {
 		case p.requests[a.key] != a.request && a.Type != decode.AssociationSetup || a.doubts != e.doubts:
-		case a.Type == decode.AssociationSetup || a.Type == decode.Config:
-			if waited <= e.slack() {
-				return false
-			} else if a.Type == decode.AssociationSetup && e.ceSetup.Type != 0 {
+		case (a.Type == decode.AssociationSetup || a.Type == decode.Config) && waited <= e.slack():
+			return false
+		case a.Type == decode.AssociationSetup:
+			if e.ceSetup.Type != 0 {
 				e.pass(ceSetupDropped)
-			} else if a.Type == decode.Config && a.era == e.era && a.Flags.ACK() == decode.AlwaysACK {
+			}
+		case a.Type == decode.Config:
+			if a.era == e.era && a.Flags.ACK() == decode.AlwaysACK {
 				e.pass(fencing)
 			}
 		// A query may be waiting behind the parts of a long answer.
