@@ -60,7 +60,9 @@ type run struct {
 // short after time 0 still saves what it has, and fails.
 func Run(ctx context.Context, s *scenario.Scenario, config Config) (outcome result.Result, err error) {
 	r := &run{Scenario: s, display: &display{out: config.Progress}}
-	r.timeline = timeline.New(r.display, s.NameOf, func(t time.Time) string { return fmt.Sprintf("%8.3f s", t.Sub(r.zero).Round(time.Millisecond).Seconds()) })
+	r.timeline = timeline.New(r.display, s.NameOf, func(t time.Time) string {
+		return fmt.Sprintf("%8.3f s", t.Sub(r.zero).Round(time.Millisecond).Seconds())
+	})
 	r.director.run = r
 	r.routes.Store(int64(s.Routes))
 	files := outputs.Config{Dir: config.Dir, OtherFiles: append(lab.Files(s), JUnitFile), Overwrite: config.Overwrite, Logger: config.Logger,
