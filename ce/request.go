@@ -121,8 +121,7 @@ func (m *Machine) answer(a *association, response decode.Message) {
 	for _, waiting := range a.requests[i:] {
 		waiting.expires = m.now.Add(requestTimeout)
 	}
-	// RFC 7391 section 3.3: the parts of a dump are marked like a transaction.
-	isPart := response.Type == decode.QueryResponse && response.Flags&decode.Atomic != 0 && response.Flags.Phase() < decode.EndOfTransaction
+	isPart := !response.IsLastPart()
 	r := a.requests[i]
 	if !isPart {
 		a.requests = slices.Delete(a.requests, i, i+1)

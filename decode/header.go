@@ -116,3 +116,8 @@ func ParseHeader(b []byte) (Header, error) {
 func shortHeader(b []byte) error {
 	return fmt.Errorf("header: only %d of %d bytes", len(b), HeaderSize)
 }
+
+// IsLastPart is false for the first parts of a long answer (RFC 7391 section 3.3).
+func (h Header) IsLastPart() bool {
+	return h.Type != QueryResponse || h.Flags&Atomic == 0 || h.Flags.Phase() >= EndOfTransaction
+}

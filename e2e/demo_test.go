@@ -17,7 +17,6 @@ import (
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/exporters/result"
-	"github.com/fpchaos/fpchaos/exporters/trace"
 	"github.com/fpchaos/fpchaos/internal/testenv"
 	"github.com/fpchaos/fpchaos/internal/testenv/captures"
 	"github.com/fpchaos/fpchaos/internal/tml"
@@ -98,10 +97,10 @@ func checkAgainstRecording(t *testing.T, dir string, outcome result.Result) {
 	}
 
 	observer.Finish()
-	var replayed, traces bytes.Buffer
+	var replayed bytes.Buffer
 	testenv.Check(t, result.New(observer.Summary(), outcome.Expectations...).WriteJSON(&replayed))
-	testenv.Check(t, trace.WriteJSON(t.Context(), &traces, observer.Summary().Failovers))
-	if diff := cmp.Diff(string(readFile(t, dir, "result.json"))+string(readFile(t, dir, "trace.json")), replayed.String()+traces.String()); diff != "" {
+	traces := run(t, "export", filepath.Join(dir, "recording.pcapng"))
+	if diff := cmp.Diff(string(readFile(t, dir, "result.json"))+string(readFile(t, dir, "trace.json")), replayed.String()+traces); diff != "" {
 		t.Errorf("-live +from the recording:\n%s", diff)
 	}
 }

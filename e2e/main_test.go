@@ -97,6 +97,12 @@ func launch(t *testing.T, args ...string) *process {
 
 func launchProgram(t *testing.T, dir, program string, args ...string) *process {
 	t.Helper()
+	return launchWith(t, nil, dir, program, args...)
+}
+
+// launchWith adds variables. The developer's own collector gets nothing.
+func launchWith(t *testing.T, env []string, dir, program string, args ...string) *process {
+	t.Helper()
 	touchSources.Do(func() {
 		for _, path := range sources {
 			_, _ = os.Stat(path)
@@ -104,7 +110,8 @@ func launchProgram(t *testing.T, dir, program string, args ...string) *process {
 	})
 	p := &process{Cmd: exec.CommandContext(t.Context(), program, args...), t: t, exited: make(chan struct{})}
 	p.Dir, p.Stdout, p.Stderr, p.WaitDelay = dir, &p.stdout, &p.stderr, time.Second
-	p.Env = append(os.Environ(), marker(t), "GORACE=halt_on_error=1 atexit_sleep_ms=0")
+	inherited := slices.DeleteFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "OTEL_") })
+	p.Env = slices.Concat(inherited, env, []string{marker(t), "GORACE=halt_on_error=1 atexit_sleep_ms=0"})
 	testenv.Check(t, p.Start())
 	go func() {
 		_ = p.Wait()

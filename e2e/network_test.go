@@ -36,7 +36,7 @@ func startNetwork(t *testing.T, address tml.Address, config ce.Config, recording
 	t.Helper()
 	n := &network{t: t}
 	var err error
-	n.outputs, err = outputs.Open(outputs.Config{Recording: recording})
+	n.outputs, err = outputs.Open(t.Context(), outputs.Config{Recording: recording})
 	testenv.Check(t, err)
 	t.Cleanup(n.outputs.Close)
 	t.Cleanup(n.running.Wait)

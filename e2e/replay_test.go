@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"iter"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -25,10 +26,15 @@ import (
 // rewrite returns a recording with the records that change leaves.
 func rewrite(t *testing.T, path string, change func(*record.Record) bool) string {
 	t.Helper()
+	return writeRecording(t, slices.Values(captures.Read(t, path)), change)
+}
+
+func writeRecording(t *testing.T, records iter.Seq[record.Record], change func(*record.Record) bool) string {
+	t.Helper()
 	var file strings.Builder
 	writer, err := capture.NewWriter(&file)
 	testenv.Check(t, err)
-	for _, r := range captures.Read(t, path) {
+	for r := range records {
 		if change(&r) {
 			testenv.Check(t, writer.Write(r))
 		}
@@ -134,6 +140,7 @@ func TestEachSideOfARecordingIsPlayedAtALivePeer(t *testing.T) {
 }
 
 // tcpdump captures what really crosses loopback, and decode reads that from a pipe.
+// With its default sizes it has room for only eight packets.
 func TestALiveCaptureOfBothUserspaceTransports(t *testing.T) {
 	if os.Geteuid() != 0 {
 		testenv.Missing(t, "needs root to capture")
@@ -143,7 +150,7 @@ func TestALiveCaptureOfBothUserspaceTransports(t *testing.T) {
 		ce := launch(t, "ce", "--id", "ce1", "--listen", transport+"://127.0.0.1:0", "--admin", "off", "--routes", writeFile(t, filepath.Join(t.TempDir(), "r"), "10.0.0.0/8\n"))
 		address := ce.await(`listens on (\S+)\n`)
 		port := regexp.MustCompile(`\d+$`).FindString(address)
-		tcpdump := exec.CommandContext(t.Context(), testenv.Program(t, "tcpdump"), "--immediate-mode", "-U", "-i", device, "-w", "-", strings.TrimPrefix(transport, "sctp+"), "port", port)
+		tcpdump := exec.CommandContext(t.Context(), testenv.Program(t, "tcpdump"), "--immediate-mode", "-s", "9000", "-B", "16384", "-U", "-i", device, "-w", "-", strings.TrimPrefix(transport, "sctp+"), "port", port)
 		decoder := exec.CommandContext(t.Context(), binary, "decode", "-", "--port", port)
 		var said, decoded, saved output
 		pipe, err := decoder.StdinPipe()

@@ -56,7 +56,7 @@ type apiFlags struct {
 
 func (f *apiFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.address, "api", defaultAPI, "serve the API and /metrics on `HOST:PORT`; off loopback it needs a token")
+	flags.StringVar(&f.address, "api", defaultAPI, "serve the live page, the API and /metrics on `HOST:PORT`; off loopback it needs a token")
 	flags.StringVar(&f.tokenFile, "token-file", "", tokenHelp)
 	flags.StringVar(&f.certFile, "tls-cert", "", "serve HTTPS with the certificate in this PEM `FILE`")
 	flags.StringVar(&f.keyFile, "tls-key", "", "the PEM `FILE` with its key")

@@ -1,19 +1,15 @@
 package main
 
 import (
-	"errors"
-
 	"github.com/spf13/cobra"
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
-	"github.com/fpchaos/fpchaos/exporters/result"
 )
 
 type checkFlags struct {
-	inputFlags
-	known  knownFlags
+	judgeFlags
 	asJSON bool
 }
 
@@ -31,37 +27,15 @@ evidence is missing is unknown, and does not fail. The exit code is 1 if one fai
 	}
 	cmd.Flags().SortFlags = false
 	cmd.Flags().BoolVar(&f.asJSON, "json", false, "print the result as JSON")
-	f.known.add(cmd)
-	f.add(cmd)
+	f.addJudgeFlags(cmd)
 	return cmd
 }
 
 func (f *checkFlags) run(cmd *cobra.Command, path string) error {
-	dieOnSignal()
-	observer, begin := observe.New(), record.Record{Kind: record.Begin}
-	source, err := f.source(cmd, path)
-	if err = errors.Join(err, f.known.apply(cmd, &begin.Run.Known)); err != nil {
-		return err
-	}
-	// A recording's own Begin then comes in place of this one.
-	observer.Observe(begin)
-	contents, err := source.Read(func(r record.Record) (err error) {
-		if r.Kind == record.Begin {
-			err = f.known.apply(cmd, &r.Run.Known)
-		}
-		observer.Observe(r)
-		return err
-	})
+	outcome, _, err := f.judge(cmd, path, func(record.Record, []observe.Event) {})
 	if err != nil {
 		return err
 	}
-	if warn(cmd, contents.Warnings...); contents.Messages == 0 && !contents.IsRecording {
-		return errors.New(noForCES(path))
-	}
-	observer.Finish()
-	recorded := contents.Outcome()
-	outcome := result.New(observer.Summary(), recorded.Expectations...)
-	outcome.Scenario, outcome.Replay = recorded.Scenario, recorded.Replay
 	return conclude(cmd, outcome, nil, f.asJSON, func() {
 		_ = outcome.WriteRules(cmd.OutOrStdout())
 		tell(cmd.OutOrStdout(), outcome, decode.ID.String)

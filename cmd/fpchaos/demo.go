@@ -32,7 +32,7 @@ sends probes through the FE. It kills the master, then cuts the link to the next
 	flags.StringVar(&f.Dir, "out", "", "write the outputs to `DIR` (default: a new folder in "+runsDir+")")
 	flags.BoolVar(&f.Overwrite, "overwrite", false, "replace the outputs of an earlier run")
 	flags.BoolVar(&f.asJSON, "json", false, "print result.json, and the timeline to standard error")
-	flags.BoolVar(&f.serve, "serve", false, "serve the API and /metrics, and keep running until Ctrl-C")
+	flags.BoolVar(&f.serve, "serve", false, "serve the live page, the API and /metrics, and keep running until Ctrl-C")
 	flags.StringVar(&f.api, "api", defaultAPI, "the `HOST:PORT` for --serve")
 	flags.StringVar(&f.transport, "transport", "", transportHelp)
 	flags.DurationVar(&f.CEHDI, "cehdi", 300*time.Millisecond, "how long the FE bears a silent CE; raise it on a slow host")
@@ -65,7 +65,7 @@ func (f *demoFlags) prepare(cmd *cobra.Command) (err error) {
 	}
 	f.Serving = func(outcome result.Result) {
 		tell(f.Story, outcome, names.Of)
-		_, _ = fmt.Fprintf(f.Story, "\nServing http://%[1]s/metrics until Ctrl-C. Bring ce2 back with: fpchaos fault clear --api %[1]s\n\n", f.API.Address())
+		_, _ = fmt.Fprintf(f.Story, "\nThe live page, the API and /metrics are at http://%[1]s until Ctrl-C.\nBring ce2 back there, or with: fpchaos fault clear --api %[1]s\n\n", f.API.Address())
 	}
 	if f.CEHDI < 10*time.Millisecond || f.CEHDI > time.Hour || f.CEHDI%time.Millisecond != 0 {
 		return fmt.Errorf("--cehdi %s: want whole milliseconds, from 10ms to 1h", f.CEHDI)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/exporters/report"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/internal/outputs"
 	"github.com/fpchaos/fpchaos/internal/probe"
@@ -51,7 +52,7 @@ come from --config, from the API, or from a Toxiproxy client.
 	flags.StringVar(&f.configFile, "config", "", "read links, faults, probes and how to kill processes from a YAML `FILE`")
 	flags.Uint64Var(&f.seed, "seed", 1, "decides all that faults leave to chance")
 	flags.StringVar(&f.Recording, "record", "", "write a recording to `FILE`")
-	flags.StringVar(&f.Dir, "out", "", "write the recording, and on exit the result, traces and metrics, to `DIR`")
+	flags.StringVar(&f.Dir, "out", "", "write the recording, and on exit the report, result, traces and metrics, to `DIR`")
 	flags.BoolVar(&f.Overwrite, "overwrite", false, "replace the outputs of an earlier run")
 	addRotationFlags(cmd, &f.Rotation)
 	f.add(cmd)
@@ -125,7 +126,7 @@ func (f *proxyFlags) run(cmd *cobra.Command) error {
 	if err = cmp.Or(err, f.known.apply(cmd, &f.Run.Known)); err != nil {
 		return err
 	}
-	f.Run.Seed = config.Seed
+	f.Run.Seed, f.Page = config.Seed, report.Options{Title: "proxy"}
 	// The files come last, so that no mistake in an address costs an old one.
 	var out *outputs.Outputs
 	config.Record = func(r record.Record) { out.Put(r) }
@@ -142,13 +143,13 @@ func (f *proxyFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	if out, err = outputs.Open(f.Config, clockTimeline(cmd, decode.ID.String).Observe); err != nil {
+	if out, err = outputs.Open(ctx, f.Config, clockTimeline(cmd, decode.ID.String).Observe); err != nil {
 		return err
 	}
 	for _, link := range p.Links() {
 		say(cmd, "link %s to %s listens on %s", link.Name, link.Upstream, link.Listen)
 	}
-	say(cmd, "the API and /metrics are at %s", server.URL())
+	say(cmd, "the live page, the API and /metrics are at %s", server.URL())
 
 	var helpers sync.WaitGroup
 	helpers.Go(func() { server.Serve(ctx, access.Handler(p, out.Handler())) })

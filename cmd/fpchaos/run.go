@@ -55,7 +55,7 @@ Without it, the built-in ones are listed. The exit code is 1 if an expectation f
 	flags.StringVar(&f.transport, "transport", "", transportHelp)
 	flags.IntVar(&f.repeat, "repeat", 1, "run it `N` times, with one seed after another, and give p50, p99 and maximum")
 	flags.IntVar(&f.slow, "slow", 1, "make every time in it `N` times as long, for a slow or busy host")
-	flags.StringVar(&f.api, "api", "", "serve the API and /metrics on this loopback `HOST:PORT` while it runs")
+	flags.StringVar(&f.api, "api", "", "serve the live page, the API and /metrics on this loopback `HOST:PORT` while it runs")
 	addRotationFlags(cmd, &f.Rotation)
 	flags.BoolVar(&f.list, "list", false, "list the built-in scenarios")
 	flags.BoolVar(&f.print, "print", false, "print a built-in scenario, to start one's own from")
@@ -148,7 +148,7 @@ func (f *runFlags) play(cmd *cobra.Command, s *scenario.Scenario) (err error) {
 			return fmt.Errorf("--api: %w", err)
 		}
 		defer f.API.Close()
-		_, _ = fmt.Fprintf(cmd.ErrOrStderr(), "the API and /metrics are at %s\n", f.API.URL())
+		_, _ = fmt.Fprintf(cmd.ErrOrStderr(), "the live page, the API and /metrics are at %s\n", f.API.URL())
 	}
 	if err := chooseDir(&f.Dir, s.Name); err != nil {
 		return err

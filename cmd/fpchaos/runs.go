@@ -85,7 +85,8 @@ func tell(w io.Writer, outcome result.Result, name func(decode.ID) string) {
 }
 
 func sayWhere(cmd *cobra.Command, dir string) {
-	say(cmd, "\nThe recording, result.json, trace.json, metrics.prom and logs are in %s\nRead the messages with: fpchaos decode %s", dir, filepath.Join(dir, outputs.RecordingFile))
+	say(cmd, "\nThe recording, result.json, trace.json, metrics.prom and logs are in %s\nRead the messages with: fpchaos decode %s\nOpen the report in a browser: %s",
+		dir, filepath.Join(dir, outputs.RecordingFile), filepath.Join(dir, outputs.ReportFile))
 }
 
 // outliveNoLauncher ends the context if "go run" is killed, which passes no

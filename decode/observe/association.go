@@ -32,6 +32,8 @@ type element struct {
 	reportsHot bool
 	recovery   *recovery
 	listed     bool // in Observer.recovering
+	// failovers are the numbers of its last ones, among those of all FEs.
+	failovers []uint64
 }
 
 // pair is what is known between an FE and one of its CEs.
@@ -53,6 +55,8 @@ type pair struct {
 	requests               map[uint64]request
 	probe                  uint64
 	probeAt                time.Time
+	asked                  map[question]time.Time
+	beatsOfFE, beatsOfCE   []Event
 
 	fromFE, fromCE passage
 	// endedBy is the fault that ended a channel of this association.
@@ -192,6 +196,7 @@ func (o *Observer) associate(p *pair, c *conn) {
 
 	p.epoch++
 	c.epoch, p.associated, p.associatedAt = p.epoch, true, o.now
+	p.beatsOfFE, p.beatsOfCE = nil, nil
 	p.endedBy, p.fromFE, p.fromCE = "", passage{at: o.now}, passage{at: o.now}
 	p.attemptAt, p.openAt = earlier(c.attemptAt, o.now), earlier(c.openAt, o.now)
 	// The other channels have carried nothing yet. They can be told for the
@@ -217,7 +222,7 @@ func (o *Observer) disassociate(p *pair, cause string, by record.Side) {
 		}
 		return
 	}
-	p.associated, p.requests = false, nil
+	p.associated, p.requests, p.asked = false, nil, nil
 	p.epoch++
 	o.emit(p, Event{Kind: Disassociated, Cause: cause, From: by})
 

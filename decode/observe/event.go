@@ -24,8 +24,19 @@ const (
 	// them to. Reported is the CE that they name.
 	PrimaryCEDown    EventKind = "PrimaryCEDown"
 	PrimaryCEChanged EventKind = "PrimaryCEChanged"
-	// Heartbeat sets From, Silence and RoundTrip.
+	// Heartbeat sets From, Correlator, Silence, RoundTrip and DroppedBy.
 	Heartbeat EventKind = "Heartbeat"
+	// Heard is any message of an associated CE reaching the FE. It sets Silence and
+	// DeadInterval.
+	Heard EventKind = "Heard"
+	// Answered is the last part of the answer to a Setup, a Config or a Query. It sets
+	// Request, Correlator, RoundTrip and Result.
+	Answered EventKind = "Answered"
+	// Fenced is a backup's Config that asked for an answer, and that the FE has
+	// rightly ignored. It sets Correlator.
+	Fenced EventKind = "Fenced"
+	// ForwardingGap sets Gap, and Failover if it belongs to one that has ended.
+	ForwardingGap EventKind = "ForwardingGap"
 	// Malformed is a message that does not parse; Cause says why.
 	Malformed EventKind = "Malformed"
 	// FailoverEnded sets Failover. It comes a little after the failover's end,
@@ -48,8 +59,22 @@ type Event struct {
 	Reported decode.ID
 	From     record.Side
 	// Silence is the time since the sender's previous message, and RoundTrip
-	// the time since the probe that this heartbeat answers. Each is 0 if there
+	// the time since the message that this one answers. Each is 0 if there
 	// was none.
 	Silence, RoundTrip time.Duration
 	Failover           *Failover
+
+	// DeadInterval is the FE's CEHDI, or 0 if that is unknown or not in use.
+	DeadInterval time.Duration
+	Request      decode.MessageType
+	// Result is an answer's first failure. A refused Setup has E_UNSPECIFIED_ERROR.
+	Result     decode.ResultCode
+	Correlator uint64
+	DroppedBy  string
+	Gap        *Gap
+}
+
+// IsTraffic reports whether events of this kind may come as often as messages do.
+func (k EventKind) IsTraffic() bool {
+	return k == Heartbeat || k == Heard || k == Answered || k == Warned
 }

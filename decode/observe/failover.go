@@ -15,6 +15,8 @@ const (
 	patience = 30 * time.Second
 
 	maxAnnouncements = 2 * MaxCEsPerFE
+	// maxDetailed is how many of the last failovers keep their heartbeats and Configs.
+	maxDetailed = 10_000
 )
 
 // recovery is a failover that is still open.
@@ -41,7 +43,7 @@ type recovery struct {
 func (o *Observer) beginFailover(old *pair) {
 	e := old.fe
 	o.endFailover(e)
-	r := &recovery{old: old, Failover: Failover{FE: e.id, From: old.ce, Cause: causeUnknown, Start: earlier(old.lastFromCE, o.now)}}
+	r := &recovery{old: old, Failover: Failover{FE: e.id, From: old.ce, Cause: causeUnknown, Start: earlier(old.lastFromCE, o.now), Heartbeats: old.lastHeartbeats()}}
 	isHandover := !e.handoverAt.IsZero() && o.now.Sub(e.handoverAt) < patience
 	f, found := o.faultOn(old)
 	if !found && !isHandover {
@@ -217,6 +219,10 @@ func (o *Observer) endFailover(e *element) {
 		return
 	}
 	f := r.report(earlier(o.now, r.deadline()))
+	e.failovers = append(e.failovers[max(0, len(e.failovers)+1-keptFailovers):], o.summary.FailoversOmitted+uint64(len(o.summary.Failovers)))
+	if old := len(o.summary.Failovers) - maxDetailed; old >= 0 {
+		o.summary.Failovers[old].Heartbeats, o.summary.Failovers[old].Configs = nil, nil
+	}
 	if o.summary.Failovers = append(o.summary.Failovers, f); len(o.summary.Failovers) > MaxFailovers {
 		o.summary.Failovers = o.summary.Failovers[1:]
 		o.summary.FailoversOmitted++

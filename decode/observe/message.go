@@ -45,6 +45,7 @@ func (o *Observer) observeMessage(r record.Record) {
 	if m.Type == decode.Heartbeat {
 		o.observeHeartbeat(p, m.Header, r)
 	}
+	o.observeExchange(p, m)
 	isHeld := o.notePassage(p, c, r, m)
 	// What the FE sent shows what it did, even if a fault then dropped it.
 	switch {
@@ -58,23 +59,14 @@ func (o *Observer) observeMessage(r record.Record) {
 	}
 }
 
-func (o *Observer) observeHeartbeat(p *pair, h decode.Header, r record.Record) {
-	event, previous := Event{Kind: Heartbeat, From: r.From}, p.lastFromCE
-	if r.From == record.FE {
-		previous = p.lastFromFE
-		if !p.probeAt.IsZero() && h.Correlator == p.probe {
-			event.RoundTrip, p.probeAt = o.now.Sub(p.probeAt), time.Time{}
-		}
-	} else if h.Flags.ACK() == decode.AlwaysACK {
-		p.probe, p.probeAt = h.Correlator, o.now
-	}
-	if !previous.IsZero() {
-		event.Silence = o.now.Sub(previous)
-	}
-	o.emit(p, event)
-}
-
 func (o *Observer) observeFromCE(p *pair, c *conn, m decode.Message) {
+	if p.associated {
+		heard := Event{Kind: Heard, DeadInterval: o.rules.DeadInterval(p.fe.id)}
+		if !p.lastFromCE.IsZero() {
+			heard.Silence = o.now.Sub(p.lastFromCE)
+		}
+		o.emit(p, heard)
+	}
 	p.lastFromCE = o.now
 	switch m.Type {
 	case decode.AssociationSetupResponse:

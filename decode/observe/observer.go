@@ -1,7 +1,7 @@
 // Package observe finds associations, heartbeats and failovers in a stream of
-// records, and judges it by the rules of RFC 7121. It knows nothing but the records, so it works on anyone's FE and
-// CE, and gives the same answer live and from a recording. It does no I/O and
-// reads no clock.
+// records, and judges it by the rules of RFC 7121. It knows nothing but the
+// records, so it works on anyone's FE and CE, and gives the same answer live and
+// from a recording. It does no I/O and reads no clock.
 package observe
 
 import (
@@ -38,6 +38,8 @@ type Observer struct {
 	// hosts maps an address to the FE there, or to nil if there are several.
 	hosts  map[netip.Addr]*element
 	faults []fault
+	// gaps are those that have not ended.
+	gaps map[decode.ID]*Gap
 	// heldSize is about the memory of the messages that conns hold.
 	heldSize int
 
@@ -55,7 +57,7 @@ type Observer struct {
 func New() *Observer {
 	return &Observer{
 		conns: map[uint64]*conn{}, elements: map[decode.ID]*element{},
-		latest: map[channelKey]*conn{}, hosts: map[netip.Addr]*element{}, rules: rules.New(),
+		latest: map[channelKey]*conn{}, hosts: map[netip.Addr]*element{}, gaps: map[decode.ID]*Gap{}, rules: rules.New(),
 	}
 }
 
@@ -78,10 +80,7 @@ func (o *Observer) Observe(r record.Record) []Event {
 	case record.FaultStart, record.FaultEnd:
 		o.observeFault(r)
 	case record.Probed:
-		probes := &o.summary.Probes
-		probes.Sent += r.Probes.Sent
-		probes.Lost += r.Probes.Lost
-		probes.LongestGap = max(probes.LongestGap, Millis(r.Probes.LongestGap.Truncate(time.Microsecond)))
+		o.observeProbes(r.Probes)
 	case record.Gap:
 		o.summary.Missed += r.Missed
 	}
@@ -95,6 +94,9 @@ func (o *Observer) withBreaches() []Event {
 			event.Kind = Warned
 		}
 		o.emit(nil, event)
+	}
+	for _, config := range o.rules.TakeFenced() {
+		o.emit(nil, Event{Kind: Fenced, FE: config.FE, CE: config.CE, Correlator: config.Correlator})
 	}
 	return o.events
 }
@@ -114,6 +116,7 @@ func (o *Observer) Advance(now time.Time) []Event {
 // Finish says that the stream is over, and ends the failovers that are open.
 func (o *Observer) Finish() []Event {
 	o.events = o.events[:0]
+	o.endGaps()
 	for _, e := range o.recovering {
 		o.endFailover(e)
 	}

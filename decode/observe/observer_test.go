@@ -218,10 +218,10 @@ func TestHeartbeatsGiveSilenceAndRoundTrip(t *testing.T) {
 	_, events := s.observe()
 	const ms = time.Millisecond
 	want := []observe.Event{
-		{Time: epoch.Add(100 * ms), Kind: observe.Heartbeat, FE: theFE, CE: ceA, From: ce, Silence: 100 * ms},
-		{Time: epoch.Add(103 * ms), Kind: observe.Heartbeat, FE: theFE, CE: ceA, From: fe, Silence: 103 * ms, RoundTrip: 3 * ms},
+		{Time: epoch.Add(100 * ms), Kind: observe.Heartbeat, FE: theFE, CE: ceA, From: ce, Correlator: 9, Silence: 100 * ms},
+		{Time: epoch.Add(103 * ms), Kind: observe.Heartbeat, FE: theFE, CE: ceA, From: fe, Correlator: 9, Silence: 103 * ms, RoundTrip: 3 * ms},
 	}
-	if diff := cmp.Diff(want, events[len(events)-2:]); diff != "" {
+	if diff := cmp.Diff(want, ofKind(observe.Heartbeat, events)); diff != "" {
 		t.Error(diff)
 	}
 }

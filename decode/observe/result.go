@@ -61,9 +61,18 @@ type Failover struct {
 	// StuckIn is set if the failover did not complete. That phase holds the
 	// time spent in it, and later ones are 0.
 	StuckIn Phase `json:"stuck_in,omitempty"`
+	// ProbesLost counts those of the gaps in forwarding that overlap it first.
+	ProbesLost uint64 `json:"probes_lost,omitempty"`
 
 	// Announcements are its PrimaryCEDown and PrimaryCEChanged events.
 	Announcements []Event `json:"-"`
+	// Heartbeats are the last between the FE and the old master.
+	Heartbeats []Event `json:"-"`
+	// Configs are the first and the last of the ConfigCount that the FE answered for
+	// the new master.
+	Configs     []Event `json:"-"`
+	ConfigCount int     `json:"-"`
+	Gaps        []Gap   `json:"-"`
 }
 
 // Span is the time that one phase took.

@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/lfb"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/decode/verdict"
@@ -328,6 +329,10 @@ func TestMissingEvidenceIsNoFailure(t *testing.T) {
 	for name, write := range map[string]func(s *script){
 		"a Config in flight as the master changes": func(s *script) {
 			s.standingHot().config(ceA, 5).dies(ceC).after(1).answer(ceA, 5).announces(ceC, ceA, ceA, ceB).idle(500, bothBackups)
+		},
+		"a Setup is answered as the FE gives it up": func(s *script) {
+			s.add(record.Record{Kind: record.Begin, Run: record.Run{Known: record.Known{FEPO: map[uint32]uint64{lfb.CEHDI: 2000}}}})
+			s.standingCold(1).dies(ceC).associate(ceA).channels(record.Close, fe, ceA).after(50).associate(ceB).announces(ceC, ceB, ceB).idle(500, []decode.ID{ceB})
 		},
 		"the answer overtakes the news of the crash": func(s *script) {
 			s.standingHot().config(ceA, 5).answer(ceA, 5).after(20).announces(ceC, ceA, ceA, ceB).dies(ceC).idle(500, bothBackups)

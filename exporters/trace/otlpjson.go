@@ -1,43 +1,27 @@
 package trace
 
 import (
+	"bufio"
 	"context"
 	"encoding/json"
-	"errors"
+	"fmt"
 	"io"
 
 	"go.opentelemetry.io/otel/attribute"
-	"go.opentelemetry.io/otel/codes"
-	sdk "go.opentelemetry.io/otel/sdk/trace"
 
 	"github.com/fpchaos/fpchaos/decode/observe"
 )
 
+// OTLP's numbers, which are not all those of the API.
 const (
-	serviceName = "fpchaos"
-	// statusError is OTLP's number for it, which is not that of codes.Error.
-	statusError = 2
+	kindInternal = 1
+	statusError  = 2
 )
 
-// The JSON encoding of OTLP, as far as these traces use it. The SDK has no
-// exporter for it.
+// The JSON encoding of OTLP, as far as these traces use it. The SDK cannot write it
+// to a file.
 type (
-	tracesData struct {
-		ResourceSpans []resourceSpans `json:"resourceSpans"`
-	}
-	resourceSpans struct {
-		Resource struct {
-			Attributes []keyValue `json:"attributes"`
-		} `json:"resource"`
-		ScopeSpans []scopeSpans `json:"scopeSpans"`
-	}
-	scopeSpans struct {
-		Scope struct {
-			Name string `json:"name"`
-		} `json:"scope"`
-		Spans []span `json:"spans"`
-	}
-	span struct {
+	jsonSpan struct {
 		TraceID    string      `json:"traceId"`
 		SpanID     string      `json:"spanId"`
 		ParentID   string      `json:"parentSpanId,omitempty"`
@@ -46,10 +30,10 @@ type (
 		Start      int64       `json:"startTimeUnixNano,string"`
 		End        int64       `json:"endTimeUnixNano,string"`
 		Attributes []keyValue  `json:"attributes,omitempty"`
-		Events     []spanEvent `json:"events,omitempty"`
+		Events     []jsonEvent `json:"events,omitempty"`
 		Status     status      `json:"status,omitzero"`
 	}
-	spanEvent struct {
+	jsonEvent struct {
 		Time       int64      `json:"timeUnixNano,string"`
 		Name       string     `json:"name"`
 		Attributes []keyValue `json:"attributes"`
@@ -61,55 +45,65 @@ type (
 	keyValue struct {
 		Key   string `json:"key"`
 		Value struct {
-			String string `json:"stringValue"`
+			String *string `json:"stringValue,omitempty"`
+			Int    *int64  `json:"intValue,omitempty,string"`
 		} `json:"value"`
 	}
 )
 
 // WriteJSON writes the failovers' traces as one line of OTLP JSON, which is what
 // a collector takes at /v1/traces or reads from a file.
-func WriteJSON(ctx context.Context, w io.Writer, failovers []observe.Failover) error {
-	gathered := &gatherer{Spans: []span{}}
-	provider := sdk.NewTracerProvider(sdk.WithSyncer(gathered), sdk.WithIDGenerator(idGenerator{}), sdk.WithSampler(sdk.AlwaysSample()))
+func WriteJSON(_ context.Context, w io.Writer, failovers []observe.Failover) error {
+	return writeJSON(w, failovers, nil)
+}
+
+// writeJSON holds one trace in memory at a time.
+func writeJSON(w io.Writer, failovers []observe.Failover, samples []span) error {
+	resource, err := json.Marshal(keyValues(service().Attributes()))
+	out, comma := bufio.NewWriter(w), ""
+	_, _ = fmt.Fprintf(out, `{"resourceSpans":[{"resource":{"attributes":%s},"scopeSpans":[{"scope":{"name":%q},"spans":[`, resource, serviceName)
+	write := func(spans []span) {
+		for i := 0; i < len(spans) && err == nil; i, comma = i+1, "," {
+			var text []byte
+			text, err = json.Marshal(spans[i].encode())
+			_, _ = fmt.Fprintf(out, "%s%s", comma, text)
+		}
+	}
 	for _, f := range failovers {
-		emit(ctx, provider.Tracer(serviceName), f)
+		write(spansOf(f))
 	}
-	gathered.Scope.Name = serviceName
-	service := resourceSpans{ScopeSpans: []scopeSpans{scopeSpans(*gathered)}}
-	service.Resource.Attributes = keyValues(attribute.String("service.name", serviceName))
-	return errors.Join(provider.Shutdown(context.WithoutCancel(ctx)), json.NewEncoder(w).Encode(tracesData{[]resourceSpans{service}}))
+	if write(samples); err != nil {
+		return err
+	}
+	_, _ = out.WriteString("]}]}]}\n")
+	return out.Flush()
 }
 
-// gatherer is a span exporter that keeps what it is given.
-type gatherer scopeSpans
-
-func (*gatherer) Shutdown(context.Context) error { return nil }
-
-func (g *gatherer) ExportSpans(_ context.Context, ended []sdk.ReadOnlySpan) error {
-	for _, s := range ended {
-		encoded := span{
-			TraceID: s.SpanContext().TraceID().String(), SpanID: s.SpanContext().SpanID().String(),
-			Name: s.Name(), Kind: int(s.SpanKind()), Start: s.StartTime().UnixNano(), End: s.EndTime().UnixNano(),
-			Attributes: keyValues(s.Attributes()...),
-		}
-		if s.Parent().IsValid() {
-			encoded.ParentID = s.Parent().SpanID().String()
-		}
-		if s.Status().Code == codes.Error {
-			encoded.Status = status{statusError, s.Status().Description}
-		}
-		for _, event := range s.Events() {
-			encoded.Events = append(encoded.Events, spanEvent{event.Time.UnixNano(), event.Name, keyValues(event.Attributes...)})
-		}
-		g.Spans = append(g.Spans, encoded)
+func (s span) encode() jsonSpan {
+	encoded := jsonSpan{
+		TraceID: s.seed.Trace().String(), SpanID: s.seed.Span(s.number).String(), Name: s.name, Kind: kindInternal,
+		Start: s.start.UnixNano(), End: s.end.UnixNano(), Attributes: keyValues(s.attributes),
 	}
-	return nil
+	if s.number != rootNumber {
+		encoded.ParentID = s.seed.Span(rootNumber).String()
+	}
+	if s.failure != "" {
+		encoded.Status = status{statusError, s.failure}
+	}
+	for _, event := range s.events {
+		encoded.Events = append(encoded.Events, jsonEvent{event.start.UnixNano(), event.name, keyValues(event.attributes)})
+	}
+	return encoded
 }
 
-func keyValues(attributes ...attribute.KeyValue) []keyValue {
+func keyValues(attributes []attribute.KeyValue) []keyValue {
 	encoded := make([]keyValue, len(attributes))
 	for i, a := range attributes {
-		encoded[i].Key, encoded[i].Value.String = string(a.Key), a.Value.AsString()
+		if encoded[i].Key = string(a.Key); a.Value.Type() == attribute.INT64 {
+			encoded[i].Value.Int = new(a.Value.AsInt64())
+		} else {
+			encoded[i].Value.String = new(a.Value.AsString())
+		}
 	}
 	return encoded
 }

@@ -1,69 +1,101 @@
-// Package trace makes one OpenTelemetry trace of each failover; docs/metrics.md
-// lists its spans.
+// Package trace makes one OpenTelemetry trace of each failover, and of a sample of
+// requests and heartbeat exchanges; docs/metrics.md lists the spans.
 package trace
 
 import (
-	"context"
-	"crypto/sha256"
 	"fmt"
+	"time"
 
 	"go.opentelemetry.io/otel/attribute"
-	"go.opentelemetry.io/otel/codes"
-	"go.opentelemetry.io/otel/trace"
 
+	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/observe"
+	"github.com/fpchaos/fpchaos/exporters/internal/traceid"
 )
 
-// emit records a failover, with the times at which it happened: a root span,
-// and a child for each phase.
-func emit(ctx context.Context, tracer trace.Tracer, f observe.Failover) {
-	attributes := []attribute.KeyValue{
+const rootNumber = 1
+
+// span is one that has ended.
+type span struct {
+	seed traceid.Seed
+	// number is unique in the trace. Any span but the root is the root's child.
+	number     int64
+	name       string
+	start, end time.Time
+	attributes []attribute.KeyValue
+	events     []span
+	// failure says why its status is Error, if it is.
+	failure string
+}
+
+// spansOf returns a failover's trace, with the root last.
+func spansOf(f observe.Failover) (spans []span) {
+	seed, phases := traceid.SeedOf(f), f.Spans()
+	root := span{seed: seed, number: rootNumber, name: "failover", start: f.Start, end: phases[len(phases)-1].End, attributes: []attribute.KeyValue{
 		attribute.Stringer("forces.fe", f.FE), attribute.Stringer("forces.ce.from", f.From), attribute.String("fpchaos.cause", f.Cause),
+	}}
+	add := func(s span) {
+		s.seed, s.number = seed, int64(rootNumber+1+len(spans))
+		spans = append(spans, s)
 	}
 	if f.To != 0 {
-		attributes = append(attributes, attribute.Stringer("forces.ce.to", f.To))
+		root.attributes = append(root.attributes, attribute.Stringer("forces.ce.to", f.To))
+	}
+	for _, phase := range phases {
+		s := span{name: string(phase.Phase), start: phase.Start, end: phase.End}
+		if phase.Phase == observe.Restore && f.ConfigCount > 0 {
+			s.attributes = append(s.attributes, attribute.Int("forces.configs", f.ConfigCount))
+		}
+		if phase.Phase == f.StuckIn {
+			s.failure, root.failure = "did not end", "stuck in "+string(f.StuckIn)
+		}
+		add(s)
 	}
 	if f.Fault.ID != "" {
-		attributes = append(attributes, attribute.String("fpchaos.fault.id", f.Fault.ID), attribute.String("fpchaos.fault.link", f.Fault.Link))
+		names := []attribute.KeyValue{attribute.String("fpchaos.fault.id", f.Fault.ID), attribute.String("fpchaos.fault.link", f.Fault.Link)}
+		root.attributes = append(root.attributes, names...)
+		add(span{name: "fault", start: f.Start, end: f.Start, attributes: append(names, attribute.String("fpchaos.fault", f.Fault.Describe(decode.ID.String)))})
 	}
-	ctx = context.WithValue(ctx, idSourceKey{}, &idSource{seed: fmt.Sprint(f.FE, f.From, f.Start.UnixNano())})
-	ctx, root := tracer.Start(ctx, "failover", trace.WithNewRoot(), trace.WithTimestamp(f.Start), trace.WithAttributes(attributes...))
 	for _, event := range f.Announcements {
-		root.AddEvent(string(event.Kind), trace.WithTimestamp(event.Time),
-			trace.WithAttributes(attribute.Stringer("forces.ce", event.CE), attribute.Stringer("forces.ce.reported", event.Reported)))
+		s := span{name: string(event.Kind), start: event.Time, end: event.Time, attributes: []attribute.KeyValue{
+			attribute.Stringer("forces.ce", event.CE), attribute.Stringer("forces.ce.reported", event.Reported),
+		}}
+		root.events = append(root.events, s)
+		add(s)
 	}
-	spans := f.Spans()
-	for _, phase := range spans {
-		_, span := tracer.Start(ctx, string(phase.Phase), trace.WithTimestamp(phase.Start))
-		if phase.Phase == f.StuckIn {
-			span.SetStatus(codes.Error, "did not end")
-			root.SetStatus(codes.Error, "stuck in "+string(f.StuckIn))
+	for _, events := range [][]observe.Event{f.Configs, f.Heartbeats} {
+		for _, event := range events {
+			add(exchange(event))
 		}
-		span.End(trace.WithTimestamp(phase.End))
 	}
-	root.End(trace.WithTimestamp(spans[len(spans)-1].End))
+	for _, gap := range f.Gaps {
+		spans = append(spans, gapSpan(f, gap))
+	}
+	return append(spans, root)
 }
 
-// idSource makes IDs that follow from the failover, so that it has the same
-// ones live and from a recording.
-type idSource struct {
-	seed string
-	used int
+// gapSpan is numbered by its time, since it may be sent after the rest of its trace.
+func gapSpan(f observe.Failover, gap observe.Gap) span {
+	return span{
+		seed: traceid.SeedOf(f), number: gap.Start.UnixNano(), name: "forwarding gap", start: gap.Start, end: gap.End,
+		attributes: []attribute.KeyValue{attribute.Int64("fpchaos.probes.lost", int64(gap.Lost))}, failure: "probes were lost",
+	}
 }
 
-type idSourceKey struct{}
-
-// idGenerator draws on the idSource of the context.
-type idGenerator struct{}
-
-func (idGenerator) NewIDs(ctx context.Context) (trace.TraceID, trace.SpanID) {
-	source, _ := ctx.Value(idSourceKey{}).(*idSource)
-	source.used++
-	sum := sha256.Sum256(fmt.Append(nil, source.seed, " ", source.used))
-	return trace.TraceID(sum[:16]), trace.SpanID(sum[16:24])
-}
-
-func (g idGenerator) NewSpanID(ctx context.Context, _ trace.TraceID) trace.SpanID {
-	_, id := g.NewIDs(ctx)
-	return id
+// exchange makes a span of an answered request or a heartbeat.
+func exchange(event observe.Event) span {
+	s := span{name: decode.Heartbeat.String(), start: event.Time.Add(-event.RoundTrip), end: event.Time, attributes: []attribute.KeyValue{
+		attribute.Stringer("forces.fe", event.FE), attribute.Stringer("forces.ce", event.CE), attribute.String("forces.correlator", fmt.Sprintf("%#x", event.Correlator)),
+	}}
+	if event.Kind == observe.Heartbeat {
+		s.attributes = append(s.attributes, attribute.String("forces.from", string(event.From)))
+	} else {
+		s.name, s.attributes = event.Request.String(), append(s.attributes, attribute.Stringer("forces.result", event.Result))
+	}
+	if event.DroppedBy != "" {
+		s.failure, s.attributes = "dropped", append(s.attributes, attribute.String("fpchaos.fault.id", event.DroppedBy))
+	} else if event.Result != decode.ESuccess {
+		s.failure = event.Result.String()
+	}
+	return s
 }

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fpchaos/fpchaos/exporters/report"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/internal/lab"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
@@ -61,14 +62,15 @@ func Run(ctx context.Context, config Config) (result.Result, error) {
 	}
 	r := &run{Config: config, progress: progress{changed: tml.NewBell()}}
 	r.timeline = timeline.New(config.Story, names.Of, func(t time.Time) string { return fmt.Sprintf("%8.3f s", t.Sub(started).Seconds()) })
-	files := outputs.Config{Dir: config.Dir, OtherFiles: lab.Files(s), Overwrite: config.Overwrite, Logger: config.Logger, Run: s.Run(), Scenario: s.Text}
-	r.outputs, err = outputs.Open(files, r.timeline.Observe, r.progress.observe)
+	files := outputs.Config{Dir: config.Dir, OtherFiles: lab.Files(s), Overwrite: config.Overwrite, Logger: config.Logger,
+		Run: s.Run(), Scenario: s.Text, Page: report.Options{Title: s.Name, Name: s.NameOf}}
+	r.outputs, err = outputs.Open(ctx, files, r.timeline.Observe, r.progress.observe)
 	if err != nil {
 		return result.Result{}, err
 	}
 	_, _ = fmt.Fprintf(config.Story, "One FE in hot standby (CEHDI %s) and %d CEs, through the proxy, on %s.\n\n", config.CEHDI, len(s.CEs), lab.Describe(config.Transport))
 	if r.Lab, err = lab.Start(ctx, s, config.Dir, r.outputs); err != nil {
-		r.outputs.Discard()
+		r.outputs.Discard(ctx)
 		return result.Result{}, err
 	}
 	defer r.Stop()

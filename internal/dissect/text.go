@@ -79,6 +79,14 @@ func describe(r record.Record) string {
 }
 
 func fate(r record.Record) string {
+	if text := Fate(r); text != "" {
+		return " [" + text + "]"
+	}
+	return ""
+}
+
+// Fate says what faults did to a record, if anything.
+func Fate(r record.Record) string {
 	var parts []string
 	if r.DroppedBy != "" {
 		parts = append(parts, "dropped by "+r.DroppedBy)
@@ -96,10 +104,7 @@ func fate(r record.Record) string {
 			parts = append(parts, fmt.Sprintf("%s by %s", effect.Action, effect.By))
 		}
 	}
-	if parts == nil {
-		return ""
-	}
-	return " [" + printable.Text(strings.Join(parts, ", ")) + "]"
+	return printable.Text(strings.Join(parts, ", "))
 }
 
 func (d Dissector) describeMessage(r record.Record, asTree bool) string {

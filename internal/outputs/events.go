@@ -44,12 +44,15 @@ type Event struct {
 type stream struct {
 	mu        sync.Mutex
 	listeners map[*listener]struct{}
+	// lost counts what all listeners have missed.
+	lost atomic.Uint64
 }
 
 type listener struct {
 	wantsMessages bool
 	queue         chan Event
 	missed        atomic.Uint64
+	lost          *atomic.Uint64
 }
 
 func (s *stream) observe(r record.Record, events []observe.Event) {
@@ -60,7 +63,7 @@ func (s *stream) observe(r record.Record, events []observe.Event) {
 			l.offer(eventOf(r))
 		}
 		for _, e := range events {
-			if e.Kind != observe.Heartbeat && e.Kind != observe.Warned || l.wantsMessages {
+			if !e.Kind.IsTraffic() || l.wantsMessages && e.Kind != observe.Heard {
 				l.offer(Event{Time: e.Time, Kind: string(e.Kind), FE: e.FE, CE: e.CE, Rule: e.Rule, Cause: e.Cause, Reported: e.Reported, Failover: e.Failover})
 			}
 		}
@@ -83,6 +86,7 @@ func (l *listener) offer(event Event) {
 	case l.queue <- event:
 	default:
 		l.missed.Add(1)
+		l.lost.Add(1)
 	}
 }
 
@@ -104,7 +108,7 @@ func (s *stream) leave(l *listener) {
 
 // ServeHTTP sends server-sent events.
 func (s *stream) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	l := &listener{wantsMessages: r.URL.Query().Get("messages") == "true", queue: make(chan Event, listenerQueue)}
+	l := &listener{wantsMessages: r.URL.Query().Get("messages") == "true", queue: make(chan Event, listenerQueue), lost: &s.lost}
 	if !s.join(l) {
 		localhttp.Fail(w, http.StatusServiceUnavailable, errors.New("the event stream has as many listeners as it can take"))
 		return

@@ -22,6 +22,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/exporters/metrics"
+	"github.com/fpchaos/fpchaos/exporters/report"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/exporters/trace"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
@@ -34,7 +35,11 @@ const (
 	ResultFile    = "result.json"
 	TraceFile     = "trace.json"
 	MetricsFile   = "metrics.prom"
+	ReportFile    = "report.html"
 )
+
+// collectorPatience is how long the end of a run waits for the trace collector.
+const collectorPatience = 2 * time.Second
 
 // Config says where a run's outputs go. Both paths are optional.
 type Config struct {
@@ -48,6 +53,7 @@ type Config struct {
 	// Run and Scenario, the text of one, head the records.
 	Run      record.Run
 	Scenario string
+	Page     report.Options
 	Logger   *slog.Logger
 }
 
@@ -58,12 +64,21 @@ type Outputs struct {
 	registry  *prometheus.Registry
 	recording *recording
 	events    *stream
+	traces    *trace.Exporter
+	page      *report.Report
+	logger    *slog.Logger
 }
 
 // Open starts the pipeline, with further sinks after its own.
-func Open(config Config, sinks ...pipeline.Sink) (*Outputs, error) {
-	o := &Outputs{dir: config.Dir, registry: prometheus.NewRegistry(), events: &stream{listeners: map[*listener]struct{}{}}}
-	own := []pipeline.Sink{metrics.New(o.registry).Observe, o.events.observe}
+func Open(ctx context.Context, config Config, sinks ...pipeline.Sink) (o *Outputs, err error) {
+	o = &Outputs{
+		dir: config.Dir, registry: prometheus.NewRegistry(), events: &stream{listeners: map[*listener]struct{}{}},
+		page: report.New(config.Page), logger: config.Logger,
+	}
+	if o.traces, err = trace.Open(ctx, trace.Options{Logger: config.Logger}); err != nil {
+		return nil, err
+	}
+	own := []pipeline.Sink{metrics.New(o.registry).Observe, o.events.observe, o.traces.Observe, o.page.Observe}
 	if err := PrepareDir(config); err != nil {
 		return nil, err
 	}
@@ -71,18 +86,27 @@ func Open(config Config, sinks ...pipeline.Sink) (*Outputs, error) {
 		config.Recording = filepath.Join(config.Dir, RecordingFile)
 	}
 	if config.Recording != "" {
-		var err error
 		if o.recording, err = createRecording(config); err != nil {
 			return nil, err
 		}
 		own = append(own, o.recording.write)
 	}
+	o.countLosses()
 	o.Pipeline = pipeline.Start(append(own, sinks...)...)
 	now := time.Now()
 	for _, r := range append([]record.Record{{Time: now, Kind: record.Begin, Run: config.Run}}, attach(now, record.ScenarioText, config.Scenario)...) {
 		o.Put(r)
 	}
 	return o, nil
+}
+
+// countLosses registers what each output has missed after the pipeline passed it on.
+func (o *Outputs) countLosses() {
+	for output, lost := range map[string]func() uint64{"collector": o.traces.Lost, "events": o.events.lost.Load, "recording": o.recording.lost} {
+		o.registry.MustRegister(prometheus.NewCounterFunc(prometheus.CounterOpts{
+			Name: "fpchaos_output_losses_total", Help: "Spans, events or records that an output lost. Traffic was not affected.", ConstLabels: prometheus.Labels{"output": output},
+		}, func() float64 { return float64(lost()) }))
+	}
 }
 
 // PrepareDir makes the output folder, and refuses one that has earlier outputs.
@@ -93,16 +117,17 @@ func PrepareDir(config Config) error {
 	if err := os.MkdirAll(config.Dir, 0o750); err != nil {
 		return fmt.Errorf("output folder: %w", err)
 	}
-	for _, name := range append([]string{RecordingFile, ResultFile, TraceFile, MetricsFile}, config.OtherFiles...) {
+	for _, name := range append([]string{RecordingFile, ResultFile, TraceFile, MetricsFile, ReportFile}, config.OtherFiles...) {
 		path := filepath.Join(config.Dir, name)
 		if _, err := os.Lstat(path); !config.Overwrite && !errors.Is(err, fs.ErrNotExist) {
-			return inTheWay(path)
+			return InTheWay(path)
 		}
 	}
 	return nil
 }
 
-func inTheWay(path string) error {
+// InTheWay is the error for a file that would be replaced.
+func InTheWay(path string) error {
 	return fmt.Errorf("%s exists: choose another place, or pass --overwrite", path)
 }
 
@@ -111,22 +136,23 @@ func (o *Outputs) MarkZero(at time.Time, text string) {
 	o.Put(record.Record{Time: at, Kind: record.Mark, Fault: record.Fault{Kind: record.TimeZero, Name: text}})
 }
 
-// Handler serves /metrics, the event stream, and the state, the result and the
+// Handler serves the live page, /metrics, the event stream, and the state, the result and the
 // traces so far.
 func (o *Outputs) Handler() http.Handler {
 	process := prometheus.NewRegistry()
 	process.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", promhttp.HandlerFor(prometheus.Gatherers{o.registry, process}, promhttp.HandlerOpts{}))
+	mux.Handle("GET /metrics", promhttp.HandlerFor(prometheus.Gatherers{o.registry, process}, promhttp.HandlerOpts{EnableOpenMetrics: true}))
+	mux.Handle("/", o.page.Handler(func() result.Result { return result.New(o.Summary()) }))
 	mux.Handle("GET /api/v1/events", o.events)
 	mux.HandleFunc("GET /api/v1/state", func(w http.ResponseWriter, _ *http.Request) { localhttp.Reply(w, http.StatusOK, o.State()) })
 	mux.HandleFunc("GET /api/v1/result", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
 		_ = result.New(o.Summary()).WriteJSON(w)
 	})
-	mux.HandleFunc("GET /api/v1/trace", func(w http.ResponseWriter, r *http.Request) {
+	mux.HandleFunc("GET /api/v1/trace", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
-		_ = trace.WriteJSON(r.Context(), w, o.Summary().Failovers)
+		_ = o.traces.WriteJSON(w, o.Summary().Failovers)
 	})
 	return mux
 }
@@ -135,19 +161,31 @@ func (o *Outputs) Handler() http.Handler {
 // can, and returns the first failure.
 func (o *Outputs) Save(ctx context.Context, outcome result.Result) error {
 	failed := o.recording.close(outcome)
+	defer o.closeTraces(ctx)
 	if o.dir == "" {
 		return failed
 	}
 	return cmp.Or(failed,
 		WriteFile(filepath.Join(o.dir, ResultFile), outcome.WriteJSON),
-		WriteFile(filepath.Join(o.dir, TraceFile), func(w io.Writer) error { return trace.WriteJSON(ctx, w, outcome.Failovers) }),
+		WriteFile(filepath.Join(o.dir, TraceFile), func(w io.Writer) error { return o.traces.WriteJSON(w, outcome.Failovers) }),
+		WriteFile(filepath.Join(o.dir, ReportFile), func(w io.Writer) error { return o.page.WriteHTML(w, outcome) }),
 		prometheus.WriteToTextfile(filepath.Join(o.dir, MetricsFile), o.registry))
+}
+
+// closeTraces fails no run: the recording can be exported later.
+func (o *Outputs) closeTraces(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), collectorPatience)
+	defer cancel()
+	if _, err := o.traces.Close(ctx); err != nil {
+		o.logger.Warn(err.Error())
+	}
 }
 
 // Discard is for a run that could not start: it removes the recording, which
 // holds nothing of use. The logs stay, since they say why.
-func (o *Outputs) Discard() {
+func (o *Outputs) Discard(ctx context.Context) {
 	o.Close()
+	o.closeTraces(ctx)
 	if o.recording != nil {
 		_ = o.recording.close(result.Result{})
 		if info, err := os.Lstat(o.recording.file.Name()); err == nil && info.Mode().IsRegular() {

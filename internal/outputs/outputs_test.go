@@ -24,7 +24,7 @@ func TestAFullDiskIsReportedOnceAndTheRunGoesOn(t *testing.T) {
 	}
 	var log strings.Builder
 	dir := t.TempDir()
-	o, err := outputs.Open(outputs.Config{Dir: dir, Recording: "/dev/full", Overwrite: true, Logger: slog.New(slog.NewTextHandler(&log, nil))})
+	o, err := outputs.Open(t.Context(), outputs.Config{Dir: dir, Recording: "/dev/full", Overwrite: true, Logger: slog.New(slog.NewTextHandler(&log, nil))})
 	testenv.Check(t, err)
 	for range 1000 {
 		o.Put(record.Record{Kind: record.Probed, Probes: record.Probes{Sent: 1}})
@@ -52,7 +52,7 @@ func TestARecordingRotatesAndReadsAsOne(t *testing.T) {
 	scenario := strings.Repeat("\x01é€\n", 5000)
 	write := func(config outputs.Config) {
 		config.Scenario, config.Run, config.Rotation.Size = scenario, record.Run{Seed: 7}, 100_000
-		o, err := outputs.Open(config)
+		o, err := outputs.Open(t.Context(), config)
 		testenv.Check(t, err)
 		o.Put(record.Record{Kind: record.FaultStart, Fault: record.Fault{ID: "f1"}})
 		for range 3000 {
@@ -80,7 +80,7 @@ func TestARecordingRotatesAndReadsAsOne(t *testing.T) {
 	path = filepath.Join(t.TempDir(), "run.pcapng")
 	write(outputs.Config{Recording: path, Rotation: outputs.Rotation{Keep: 2}})
 	left, _ := os.ReadDir(filepath.Dir(path))
-	if _, err := outputs.Open(outputs.Config{Recording: path}); len(left) != 2 || !strings.Contains(fmt.Sprint(err), "exists: choose another place") {
+	if _, err := outputs.Open(t.Context(), outputs.Config{Recording: path}); len(left) != 2 || !strings.Contains(fmt.Sprint(err), "exists: choose another place") {
 		t.Errorf("%v are left, and a new recording gets %v", left, err)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"sync/atomic"
 	"time"
 	"unicode/utf8"
 
@@ -36,6 +37,8 @@ type recording struct {
 	file   *countingFile
 	writer *capture.Writer
 	err    error
+	// unwritten counts the records since err.
+	unwritten atomic.Uint64
 
 	part int
 	// heading has what each file needs to be read alone, and headingSize its bytes.
@@ -62,7 +65,7 @@ func createFile(path string, mayOverwrite bool) (*countingFile, error) {
 	}
 	file, err := os.OpenFile(path, mode, 0o640) //nolint:gosec // It is for the user's group to read too.
 	if errors.Is(err, fs.ErrExist) {
-		return nil, inTheWay(path)
+		return nil, InTheWay(path)
 	} else if err != nil {
 		return nil, fmt.Errorf("recording: %w", err)
 	}
@@ -72,7 +75,7 @@ func createFile(path string, mayOverwrite bool) (*countingFile, error) {
 func createRecording(config Config) (*recording, error) {
 	// The first files of an earlier recording may have been rotated away.
 	if later := recordings.LaterParts(config.Recording); len(later) > 0 && !config.Overwrite {
-		return nil, inTheWay(later[0])
+		return nil, InTheWay(later[0])
 	}
 	file, err := createFile(config.Recording, config.Overwrite)
 	if err != nil {
@@ -99,6 +102,9 @@ func attach(at time.Time, name, text string) (pieces []record.Record) {
 func (r *recording) write(rec record.Record, _ []observe.Event) {
 	switch {
 	case r.err != nil:
+		if rec.Kind != "" {
+			r.unwritten.Add(1)
+		}
 		return
 	case rec.Kind == "":
 		r.err = r.writer.Flush()
@@ -114,6 +120,14 @@ func (r *recording) write(rec record.Record, _ []observe.Event) {
 	if r.err != nil {
 		r.Logger.Error("the recording has stopped, and traffic goes on: " + r.err.Error())
 	}
+}
+
+// lost may be called on nil.
+func (r *recording) lost() uint64 {
+	if r == nil {
+		return 0
+	}
+	return r.unwritten.Load()
 }
 
 func (r *recording) remember(rec record.Record) {

@@ -55,6 +55,9 @@ type player struct {
 	// awaited is the request that is out, and parts its answer so far.
 	awaited answerKey
 	parts   []decode.Message
+	// probe is a heartbeat that is awaited. It is repeated, since it may have overtaken
+	// the SetupResponse on another channel.
+	probe *exchange
 	// isSilent is set once the peer has let its time pass, until it is spoken to.
 	isSilent bool
 }
@@ -149,8 +152,11 @@ func (p *player) say(ctx context.Context, x *exchange) {
 	}
 	if x.answers == nil {
 		return
+	} else if x.Type == decode.Heartbeat {
+		p.probe = x
+		defer func() { p.probe = nil }()
 	}
-	if !p.serve(ctx, p.Timeout, func() bool { return len(p.parts) > 0 && isLastPart(p.parts[len(p.parts)-1].Header) }) {
+	if !p.serve(ctx, p.Timeout, func() bool { return len(p.parts) > 0 && p.parts[len(p.parts)-1].IsLastPart() }) {
 		p.differ(x, p.describe(messagesOf(x.answers)), p.nothing())
 		return
 	}
@@ -197,7 +203,9 @@ func (p *player) serve(ctx context.Context, patience time.Duration, isDone func(
 				timeout.Reset(patience)
 			}
 		case <-beats:
-			if p.isAssociated && p.As == record.CE {
+			if p.probe != nil {
+				p.send(p.probe.line, p.probe.Correlator)
+			} else if p.isAssociated && p.As == record.CE {
 				p.beat(0)
 			}
 		case <-timeout.C:

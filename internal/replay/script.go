@@ -48,11 +48,6 @@ func answerType(h decode.Header) decode.MessageType {
 
 func isAnswer(t decode.MessageType) bool { return t&0x10 != 0 }
 
-// isLastPart is false for the first parts of a long answer (RFC 7391 section 3.3).
-func isLastPart(h decode.Header) bool {
-	return h.Type != decode.QueryResponse || h.Flags&decode.Atomic == 0 || h.Flags.Phase() >= decode.EndOfTransaction
-}
-
 type answerKey struct {
 	kind       decode.MessageType
 	correlator uint64
@@ -72,7 +67,7 @@ func LoadScript(source recordings.Source, fe, ce decode.ID) (*Script, error) {
 		}
 		l, key := line{m, r.Time, r.From, r}, answerKey{m.Type, m.Correlator}
 		if asked := open[key]; asked != nil && asked.from != r.From {
-			if asked.answers = append(asked.answers, l); isLastPart(m.Header) {
+			if asked.answers = append(asked.answers, l); m.IsLastPart() {
 				delete(open, key)
 			}
 		} else if !isAnswer(m.Type) {

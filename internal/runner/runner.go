@@ -14,6 +14,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/exporters/report"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/internal/lab"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
@@ -66,8 +67,8 @@ func Run(ctx context.Context, s *scenario.Scenario, config Config) (outcome resu
 	r.director.run = r
 	r.routes.Store(int64(s.Routes))
 	files := outputs.Config{Dir: config.Dir, OtherFiles: append(lab.Files(s), JUnitFile), Overwrite: config.Overwrite, Logger: config.Logger,
-		Rotation: config.Rotation, Run: s.Run(), Scenario: s.Text}
-	if r.outputs, err = outputs.Open(files, r.director.observe); err != nil {
+		Rotation: config.Rotation, Run: s.Run(), Scenario: s.Text, Page: report.Options{Title: s.Name, Name: s.NameOf}}
+	if r.outputs, err = outputs.Open(ctx, files, r.director.observe); err != nil {
 		return outcome, err
 	}
 	_, _ = fmt.Fprintf(r.display, "%s: %s and %s on %s, seed %d\n", printable.Text(s.Name), count(len(s.FEs), "FE"), count(len(s.CEs), "CE"), lab.Describe(s.Transport), s.Seed)
@@ -76,7 +77,7 @@ func Run(ctx context.Context, s *scenario.Scenario, config Config) (outcome resu
 		err = r.AwaitReady(ctx)
 	}
 	if err != nil {
-		r.outputs.Discard()
+		r.outputs.Discard(ctx)
 		return outcome, err
 	}
 	if outcome, err = r.play(ctx, config); err != nil {

@@ -24,7 +24,7 @@ type server struct {
 
 func serve(t *testing.T, seed uint64) server {
 	t.Helper()
-	out, err := outputs.Open(outputs.Config{})
+	out, err := outputs.Open(t.Context(), outputs.Config{})
 	testenv.Check(t, err)
 	p, err := proxy.Listen(t.Context(), proxy.Config{Seed: seed, Record: out.Put})
 	testenv.Check(t, err)

@@ -61,6 +61,12 @@ type Breach struct {
 	verdict.Finding
 }
 
+// Fenced is a backup's Config that the FE has ignored.
+type Fenced struct {
+	FE, CE     decode.ID
+	Correlator uint64
+}
+
 // Checker follows one stream of records. The observer bounds its FEs and CEs.
 type Checker struct {
 	now      time.Time
@@ -79,6 +85,7 @@ type Checker struct {
 	rules    [ruleCount]verdict.Rule
 	warnings []verdict.Warning
 	breaches []Breach
+	fenced   []Fenced
 }
 
 type span struct{ first, last time.Time }
@@ -121,6 +128,12 @@ func (c *Checker) Warnings() []verdict.Warning { return slices.Clone(c.warnings)
 func (c *Checker) TakeBreaches() (breaches []Breach) {
 	breaches, c.breaches = c.breaches, nil
 	return breaches
+}
+
+// TakeFenced returns those since it was last called.
+func (c *Checker) TakeFenced() (fenced []Fenced) {
+	fenced, c.fenced = c.fenced, nil
+	return fenced
 }
 
 // tolerance is how far off the given timer may be; for 0, how late anything may be.

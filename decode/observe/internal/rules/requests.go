@@ -230,6 +230,7 @@ func (e *element) checkUnanswered() {
 		case a.Type == decode.Config:
 			if a.era == e.era && a.Flags.ACK() == decode.AlwaysACK {
 				e.pass(fencing)
+				e.fenced = append(e.fenced, Fenced{e.id, p.id, a.Correlator})
 			}
 		// A query may be waiting behind the parts of a long answer.
 		case e.now.Sub(latest(a.at, p.answeredAt)) <= patience+e.slack() && (a.Type == decode.Query || waited <= patience+e.slack()):

@@ -62,6 +62,16 @@ func (c *Checker) Settings(fe decode.ID) map[uint32]uint64 {
 	return known
 }
 
+// DeadInterval returns an FE's CEHDI, or 0 if that is unknown or not in use.
+func (c *Checker) DeadInterval(fe decode.ID) time.Duration {
+	if e := c.elements[fe]; e != nil && !e.is(lfb.CEHBPolicy, 1) {
+		if cehdi, ok := e.timer(lfb.CEHDI); ok {
+			return cehdi
+		}
+	}
+	return 0
+}
+
 func (s *settings) is(id uint32, value uint64) bool {
 	return s.values[id].isKnown && s.values[id].value == value
 }

@@ -1,0 +1,124 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/observe"
+	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/exporters/report"
+	"github.com/fpchaos/fpchaos/internal/outputs"
+	"github.com/fpchaos/fpchaos/internal/scenario"
+	"github.com/fpchaos/fpchaos/internal/yamlfile"
+)
+
+// outputFlags say where a command's one file goes.
+type outputFlags struct {
+	path      string
+	overwrite bool
+}
+
+func (f *outputFlags) addOutput(cmd *cobra.Command, usage string) {
+	cmd.Flags().StringVarP(&f.path, "out", "o", "", usage)
+	cmd.Flags().BoolVar(&f.overwrite, "overwrite", false, "replace that file if it exists")
+}
+
+// check comes before the input is read, which may take long.
+func (f *outputFlags) check(input string) error {
+	existing, err := os.Stat(f.path)
+	read, _ := os.Stat(input)
+	switch {
+	case f.path == "-" || errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err == nil && os.SameFile(existing, read):
+		return fmt.Errorf("%s is the file to read: choose another place", f.path)
+	case err == nil && existing.Mode().IsRegular() && !f.overwrite:
+		return outputs.InTheWay(f.path)
+	}
+	return err
+}
+
+func (f *outputFlags) write(cmd *cobra.Command, write func(io.Writer) error) error {
+	if f.path == "-" {
+		return write(cmd.OutOrStdout())
+	}
+	return outputs.WriteFile(f.path, write)
+}
+
+type reportFlags struct {
+	judgeFlags
+	outputFlags
+}
+
+func reportCommand() *cobra.Command {
+	var f reportFlags
+	cmd := &cobra.Command{
+		Use:   "report FILE [-o FILE]",
+		Short: "Make a web page of a recording or a capture",
+		Long: fileHelp + `
+The page is one file that works offline: the verdict, a timeline, the failovers, the
+messages and the rules. The exit code is 1 if an expectation or a rule failed.`,
+		Example: "  fpchaos report lab.pcap    # writes lab.html",
+		Args:    exactly(1),
+		RunE:    func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+	}
+	cmd.Flags().SortFlags = false
+	f.addOutput(cmd, "write the page to this `FILE`; - is standard output (default: the input's name with .html, in this folder)")
+	f.addJudgeFlags(cmd)
+	f.addLibraries(cmd)
+	return cmd
+}
+
+func (f *reportFlags) run(cmd *cobra.Command, path string) error {
+	title := filepath.Base(path)
+	if path == "-" {
+		title = "report"
+	}
+	if f.path == "" {
+		stem := strings.TrimSuffix(title, ".gz")
+		f.path = strings.TrimSuffix(stem, filepath.Ext(stem)) + ".html"
+	}
+	dissector, err := f.dissector()
+	if err = errors.Join(err, f.check(path)); err != nil {
+		return err
+	}
+	// A scenario comes before all traffic, and has the elements' names.
+	var page *report.Report
+	var text strings.Builder
+	options := report.Options{Title: title, Library: dissector.Library, Name: decode.ID.String}
+	outcome, notes, err := f.judge(cmd, path, func(r record.Record, events []observe.Event) {
+		switch {
+		case page != nil:
+		case r.Kind == record.Begin:
+			return
+		case r.Kind == record.Attachment && r.Name == record.ScenarioText && text.Len() <= yamlfile.MaxSize:
+			text.WriteString(r.Text)
+			return
+		default:
+			if s, err := scenario.Read(title, strings.NewReader(text.String())); err == nil {
+				options.Title, options.Name = s.Name, s.NameOf
+			}
+			page = report.New(options)
+		}
+		page.Observe(r, events)
+	})
+	if err == nil {
+		err = f.write(cmd, func(w io.Writer) error { return page.WriteHTML(w, outcome, notes...) })
+	}
+	if err != nil {
+		return err
+	}
+	return conclude(cmd, outcome, nil, false, func() {
+		if f.path != "-" {
+			say(cmd, "The report is in %s", f.path)
+		}
+	})
+}
