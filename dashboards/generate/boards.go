@@ -21,11 +21,6 @@ func quantile(q, by, histogram string) string {
 	return fmt.Sprintf("histogram_quantile(%s, sum by (%s) (rate(%s_bucket[$__rate_interval])))", q, strings.TrimSuffix("le, "+by, ", "), histogram)
 }
 
-func (p panel) wide(width uint32) panel {
-	p.width = width
-	return p
-}
-
 // latest keeps the series of the FE that failed over last.
 const latest = " and on (fe, instance) topk(1, fpchaos_last_failover_timestamp_seconds{FE})"
 

@@ -37,6 +37,7 @@ func main() {
 }
 
 func (b board) render() ([]byte, error) {
+	//nolint:staticcheck // Its successor's schema is newer than most Grafanas in use.
 	builder := dashboard.NewDashboardBuilder("fpchaos: "+b.title).Uid("fpchaos-"+b.name).Description(b.description).Tags([]string{"fpchaos"}).
 		Time("now-15m", "now").Refresh("5s").Tooltip(dashboard.DashboardCursorSyncCrosshair).
 		Link(dashboard.NewDashboardLinkBuilder("fpchaos").Type(dashboard.DashboardLinkTypeDashboards).Tags([]string{"fpchaos"}).IncludeVars(true).KeepTime(true)).

@@ -142,17 +142,17 @@ func TestTheMarginRemembersASilenceAndCountsThePresentOne(t *testing.T) {
 }
 
 func TestDepartedFEsAndUnusedLinksExpire(t *testing.T) {
-	for minutes, isKept := range map[time.Duration]bool{14: true, 16: false} {
+	for later, isKept := range map[time.Duration]bool{14 * time.Minute: true, 16 * time.Minute: false} {
 		text := scrape(t, func(e *metrics.Exporter) {
 			everything(e)
 			e.Observe(record.Record{Time: start, Kind: record.FaultStart, Fault: record.Fault{Kind: "pause", Link: "b"}}, []observe.Event{
 				{Kind: observe.MasterChanged, FE: 1}, {Kind: observe.MasterChanged, FE: 2, CE: ce1},
 			})
-			e.Observe(record.Record{Time: start.Add(minutes * time.Minute)}, nil)
+			e.Observe(record.Record{Time: start.Add(later)}, nil)
 		})
 		has := func(label string) bool { return strings.Contains(text, label) }
 		if has(`fe="0x00000001"`) != isKept || has(`link="a"`) != isKept || !has(`fe="0x00000002"`) || !has(`link="b"`) {
-			t.Errorf("after %d minutes:\n%s", minutes, text)
+			t.Errorf("after %s:\n%s", later, text)
 		}
 	}
 }

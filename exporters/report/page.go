@@ -78,7 +78,7 @@ func (rep *Report) Handler(outcome func() result.Result) http.Handler {
 		w.Header().Set("Content-Type", "application/json")
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
-		_, _ = w.Write(data) //nolint:gosec // It is JSON.
+		_, _ = w.Write(data)
 	})
 	return mux
 }

@@ -31,7 +31,7 @@ func samplerOfEnvironment() (sdk.Sampler, error) {
 	case "always_on":
 		return sdk.AlwaysSample(), nil
 	case "always_off":
-		return nil, nil
+		return sdk.NeverSample(), nil
 	case "", "traceidratio":
 		text := cmp.Or(variable("OTEL_TRACES_SAMPLER_ARG"), defaultRatio)
 		if ratio, err := strconv.ParseFloat(text, 64); err == nil && ratio >= 0 && ratio <= 1 {
@@ -43,15 +43,16 @@ func samplerOfEnvironment() (sdk.Sampler, error) {
 	}
 }
 
-// collectorOfEnvironment returns nil if none is named. The SDK reads the variables
-// itself, but goes on with its defaults after a mistake.
+func namesCollector() bool {
+	_, endpoint := otlpVariable("ENDPOINT")
+	wanted := variable("OTEL_TRACES_EXPORTER")
+	return variable("OTEL_SDK_DISABLED") != "true" && (strings.Contains(wanted, "otlp") || wanted == "" && endpoint != "")
+}
+
+// collectorOfEnvironment checks first: the SDK reads the variables itself, but goes on
+// with its defaults after a mistake.
 func collectorOfEnvironment(ctx context.Context) (sdk.SpanExporter, error) {
 	name, endpoint := otlpVariable("ENDPOINT")
-	wanted := variable("OTEL_TRACES_EXPORTER")
-	isNamed := strings.Contains(wanted, "otlp") || wanted == "" && endpoint != ""
-	if !isNamed || variable("OTEL_SDK_DISABLED") == "true" {
-		return nil, nil
-	}
 	if u, err := url.Parse(endpoint); endpoint != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
 		return nil, fmt.Errorf("%s is no URL: want one such as http://localhost:4318", name)
 	}

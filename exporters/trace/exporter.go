@@ -30,7 +30,6 @@ type Options struct {
 // Exporter samples the exchanges in one stream of records, and sends all spans to
 // the collector that the standard OTEL_* variables name, if they name one.
 type Exporter struct {
-	// sampler is nil if none is wanted.
 	sampler sdk.Sampler
 	sender  *sender
 
@@ -41,11 +40,11 @@ type Exporter struct {
 // Open returns an error if a variable has a wrong value. It does not connect yet.
 func Open(ctx context.Context, options Options) (e *Exporter, err error) {
 	e = &Exporter{}
-	if e.sampler, err = samplerOfEnvironment(); err != nil {
-		return nil, err
+	if e.sampler, err = samplerOfEnvironment(); err != nil || !namesCollector() {
+		return e, err
 	}
 	collector, err := collectorOfEnvironment(ctx)
-	if collector != nil && err == nil {
+	if err == nil {
 		e.sender = startSender(context.WithoutCancel(ctx), collector, options)
 	}
 	return e, err
@@ -70,7 +69,7 @@ func (e *Exporter) Observe(_ record.Record, events []observe.Event) {
 }
 
 func (e *Exporter) sample(event observe.Event) {
-	if e.sampler == nil {
+	if e.sampler == sdk.NeverSample() {
 		return
 	}
 	seed := traceid.Seed(fmt.Sprintf("%d %d %d %d %d", event.FE, event.CE, event.Request, event.Correlator, event.Time.UnixNano()))

@@ -24,7 +24,7 @@ import (
 
 var start = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
-func at(ms time.Duration) time.Time { return start.Add(ms * time.Millisecond) }
+func at(ms int) time.Time { return start.Add(time.Duration(ms) * time.Millisecond) }
 
 const ms = observe.Millis(time.Millisecond)
 
