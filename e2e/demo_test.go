@@ -157,6 +157,9 @@ func TestDemoLeavesNoProcessBehind(t *testing.T) {
 		"go run is killed": {[]string{"go", "run", "../cmd/fpchaos"}, os.Kill, -1},
 	} {
 		t.Run(name, func(t *testing.T) {
+			if hasRaceDetector && c.command[0] == "go" {
+				t.Skip("it would build the program again, without the race detector")
+			}
 			// With so long a CEHDI, it would not end by itself.
 			dir := t.TempDir()
 			demo := launchProgram(t, ".", c.command[0], append(c.command[1:], "demo", "--out", dir, "--cehdi", "1h")...)

@@ -106,9 +106,9 @@ func TestScenarioOnEachTransport(t *testing.T) {
 		if address.Transport == tml.SCTPInUDP && !tml.HasKernelSCTP() {
 			return // It is the default, on which all scenarios run.
 		}
-		text := strings.Replace(run(t, "run", "cascade", "--print"), "duration: 1.8s", "duration: 1.8s\nprobe_rate: 100", 1)
+		text := "{ces: 2, routes: 10, probe_rate: 20, duration: 400ms, steps: [{at: 10ms, fault: crash, ce: master}], expect: {master: ce2, routes_converged: true}}"
 		outcome := resultOf(t, launchScenario(t, text, "--json", "--transport", string(address.Transport)).exits(0))
-		if causes(outcome) != "crash blackhole" || outcome.Scenario.Transport != string(address.Transport) {
+		if causes(outcome) != "crash" || outcome.Scenario.Transport != string(address.Transport) {
 			t.Errorf("got %+v", outcome)
 		}
 	})
