@@ -29,7 +29,7 @@ function drawVerdict() {
     ...(state.lostContact ? [`${state.lostContact}. This is how things stood at ${clock(state.view.end)} UTC.`] : []),
     ...troubles.map((text) => (state.isLive ? text : `At the end, ${text}`)), ...failures, ...doubts,
   ];
-  show("verdict", html(`div.${style}`, html("strong", word), html("span", facts), lines.length > 0 && html("ul", ...lines.map((line) => html("li", line)))));
+  show("verdict", html(`div.${style}`, html("strong", word), " ", html("span", facts), lines.length > 0 && html("ul", ...lines.map((line) => html("li", line)))));
 
   const last = result.failovers.at(-1);
   show("cards", masterCard(), changeCard(last), phaseCard(last), probeCard());
