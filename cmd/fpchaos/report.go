@@ -2,56 +2,18 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"io"
-	"io/fs"
-	"os"
 	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/exporters/report"
-	"github.com/fpchaos/fpchaos/internal/outputs"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 	"github.com/fpchaos/fpchaos/internal/yamlfile"
 )
-
-// outputFlags say where a command's one file goes.
-type outputFlags struct {
-	path      string
-	overwrite bool
-}
-
-func (f *outputFlags) addOutput(cmd *cobra.Command, usage string) {
-	cmd.Flags().StringVarP(&f.path, "out", "o", "", usage)
-	cmd.Flags().BoolVar(&f.overwrite, "overwrite", false, "replace that file if it exists")
-}
-
-// check comes before the input is read, which may take long.
-func (f *outputFlags) check(input string) error {
-	existing, err := os.Stat(f.path)
-	read, _ := os.Stat(input)
-	switch {
-	case f.path == "-" || errors.Is(err, fs.ErrNotExist):
-		return nil
-	case err == nil && os.SameFile(existing, read):
-		return fmt.Errorf("%s is the file to read: choose another place", f.path)
-	case err == nil && existing.Mode().IsRegular() && !f.overwrite:
-		return outputs.InTheWay(f.path)
-	}
-	return err
-}
-
-func (f *outputFlags) write(cmd *cobra.Command, write func(io.Writer) error) error {
-	if f.path == "-" {
-		return write(cmd.OutOrStdout())
-	}
-	return outputs.WriteFile(f.path, write)
-}
 
 type reportFlags struct {
 	judgeFlags
@@ -93,7 +55,7 @@ func (f *reportFlags) run(cmd *cobra.Command, path string) error {
 	// A scenario comes before all traffic, and has the elements' names.
 	var page *report.Report
 	var text strings.Builder
-	options := report.Options{Title: title, Library: dissector.Library, Name: decode.ID.String}
+	options := report.Options{Title: title, Library: dissector.Library}
 	outcome, notes, err := f.judge(cmd, path, func(r record.Record, events []observe.Event) {
 		switch {
 		case page != nil:

@@ -57,14 +57,13 @@ func (o *Observer) endGap(fe decode.ID) {
 			if number < o.summary.FailoversOmitted {
 				continue
 			}
-			if f := &o.summary.Failovers[number-o.summary.FailoversOmitted]; f.adopt(*event.Gap, f.Start.Add(time.Duration(f.Total))) {
+			if f := &o.summary.Failovers[number-o.summary.FailoversOmitted]; f.adopt(*event.Gap, f.End()) {
 				event.Failover = new(*f)
 				break
 			}
 		}
 		if r := e.recovery; r != nil && event.Failover == nil {
-			so := r.report(o.now)
-			r.adopt(*event.Gap, so.Start.Add(time.Duration(so.Total)))
+			r.adopt(*event.Gap, r.report(o.now).End())
 		}
 	}
 	o.emit(nil, event)

@@ -75,6 +75,9 @@ type Failover struct {
 	Gaps        []Gap   `json:"-"`
 }
 
+// End returns when its last phase ended, or how far it has come.
+func (f Failover) End() time.Time { return f.Start.Add(time.Duration(f.Total)) }
+
 // Span is the time that one phase took.
 type Span struct {
 	Phase      Phase

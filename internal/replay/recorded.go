@@ -77,7 +77,7 @@ func Load(source recordings.Source) (*Recorded, error) {
 		rec.frame()
 	}
 	rec.events = slices.DeleteFunc(rec.events, func(e observe.Event) bool { return e.Time.Before(rec.zero) })
-	rec.Failovers = slices.DeleteFunc(rec.Failovers, func(f observe.Failover) bool { return f.Start.Add(time.Duration(f.Total)).Before(rec.zero) })
+	rec.Failovers = slices.DeleteFunc(rec.Failovers, func(f observe.Failover) bool { return f.End().Before(rec.zero) })
 	return rec, nil
 }
 
@@ -121,7 +121,7 @@ func (rec *Recorded) frame() {
 		last = slices.MaxFunc([]time.Time{last, f.start, f.end}, time.Time.Compare)
 	}
 	for _, f := range rec.Failovers {
-		if end := f.Start.Add(time.Duration(f.Total)); end.After(last) {
+		if end := f.End(); end.After(last) {
 			last = end
 		}
 	}
