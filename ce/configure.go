@@ -39,24 +39,22 @@ func packAll(changes []Change) (body []decode.TLV, err error) {
 	return body, nil
 }
 
-func (c *CE) sendConfig(ctx context.Context, fe decode.ID, flags decode.Flags, body ...decode.TLV) error {
-	_, err := c.demand(ctx, decode.Message{Header: decode.Header{Type: decode.Config, Dst: fe, Flags: flags | decode.ExecuteAllOrNone}, Body: body})
+func (send Requester) config(ctx context.Context, fe decode.ID, flags decode.Flags, body ...decode.TLV) error {
+	_, err := send.demand(ctx, decode.Message{Header: decode.Header{Type: decode.Config, Dst: fe, Flags: flags | decode.ExecuteAllOrNone}, Body: body})
 	return err
 }
 
-// Configure writes all of the changes or none, in one message. Unlike [CE.Set], a
-// backup sends it too, and should get [ErrNoResponse].
-func (c *CE) Configure(ctx context.Context, fe decode.ID, changes ...Change) error {
+// Configure is [CE.Configure].
+func (send Requester) Configure(ctx context.Context, fe decode.ID, changes ...Change) error {
 	body, err := packAll(changes)
 	if err != nil {
 		return err
 	}
-	return c.sendConfig(ctx, fe, decode.AlwaysACK, body...)
+	return send.config(ctx, fe, decode.AlwaysACK, body...)
 }
 
-// Transact is [CE.Configure] as a two-phase commit, with a message for each change
-// (RFC 5810 section 4.3.1.2). An FE has one transaction at a time.
-func (c *CE) Transact(ctx context.Context, fe decode.ID, changes ...Change) error {
+// Transact is [CE.Transact].
+func (send Requester) Transact(ctx context.Context, fe decode.ID, changes ...Change) error {
 	body, err := packAll(changes)
 	if err != nil {
 		return err
@@ -69,10 +67,10 @@ func (c *CE) Transact(ctx context.Context, fe decode.ID, changes ...Change) erro
 		} else if i == len(body) {
 			phase = decode.EndOfTransaction
 		}
-		if err := c.sendConfig(ctx, fe, decode.AlwaysACK|decode.Atomic|phase, part); err != nil {
-			_ = c.sendConfig(ctx, fe, decode.Atomic|decode.AbortTransaction, commit)
+		if err := send.config(ctx, fe, decode.AlwaysACK|decode.Atomic|phase, part); err != nil {
+			_ = send.config(ctx, fe, decode.Atomic|decode.AbortTransaction, commit)
 			return err
 		}
 	}
-	return c.sendConfig(ctx, fe, decode.Atomic|decode.EndOfTransaction, decode.Select(lfb.FEPO, instance, decode.TransactionComplete))
+	return send.config(ctx, fe, decode.Atomic|decode.EndOfTransaction, decode.Select(lfb.FEPO, instance, decode.TransactionComplete))
 }

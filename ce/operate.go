@@ -1,10 +1,8 @@
 package ce
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
@@ -70,48 +68,19 @@ func (c *CE) Request(ctx context.Context, message decode.Message) ([]decode.Mess
 
 // Get reads a component, or a part of one. An FE's refusal is a [*ResultError].
 func (c *CE) Get(ctx context.Context, fe decode.ID, ref lfb.Ref) (lfb.Value, error) {
-	valueType, err := ref.Type()
-	if err != nil {
-		return lfb.Value{}, err
-	}
-	parts, err := c.operate(ctx, fe, ref, decode.Get, nil)
-	if err != nil {
-		return lfb.Value{}, err
-	}
-	var leaves []decode.Leaf
-	for _, part := range parts {
-		leaves = slices.AppendSeq(leaves, part.Leaves())
-	}
-	return assemble(valueType, len(ref.Path), leaves)
+	return Requester(c.Request).Get(ctx, fe, ref)
 }
 
-// assemble joins the data of leaves whose first depth IDs name a value of t.
-func assemble(t *lfb.Type, depth int, leaves []decode.Leaf) (whole lfb.Value, err error) {
-	for len(leaves) > 0 {
-		leaf, count := leaves[0], 1
-		var v lfb.Value
-		if _, isResult := leaf.Result(); isResult {
-			leaves = leaves[1:]
-			continue
-		} else if len(leaf.Path) <= depth {
-			v, err = t.Unpack(leaf.Data)
-		} else if id := leaf.Path[depth]; t.At(id) == nil {
-			err = fmt.Errorf("there is no path %v", leaf.Path)
-		} else {
-			for count < len(leaves) && len(leaves[count].Path) > depth && leaves[count].Path[depth] == id {
-				count++
-			}
-			v.Items = []lfb.Item{{ID: id}}
-			v.Items[0].Value, err = assemble(t.At(id), depth+1, leaves[:count])
-		}
-		if err != nil {
-			return lfb.Value{}, fmt.Errorf("the FE's answer does not fit the model: %w", err)
-		}
-		v.Items = append(whole.Items, v.Items...)
-		whole, leaves = v, leaves[count:]
-	}
-	slices.SortStableFunc(whole.Items, func(a, b lfb.Item) int { return cmp.Compare(a.ID, b.ID) })
-	return whole, nil
+// Configure writes all of the changes or none, in one message. Unlike [CE.Set], a
+// backup sends it too, and should get [ErrNoResponse].
+func (c *CE) Configure(ctx context.Context, fe decode.ID, changes ...Change) error {
+	return Requester(c.Request).Configure(ctx, fe, changes...)
+}
+
+// Transact is [CE.Configure] as a two-phase commit, with a message for each change
+// (RFC 5810 section 4.3.1.2). An FE has one transaction at a time.
+func (c *CE) Transact(ctx context.Context, fe decode.ID, changes ...Change) error {
+	return Requester(c.Request).Transact(ctx, fe, changes...)
 }
 
 // Set writes a component, or a part of one. A struct that lacks some of its
@@ -119,15 +88,14 @@ func assemble(t *lfb.Type, depth int, leaves []decode.Leaf) (whole lfb.Value, er
 func (c *CE) Set(ctx context.Context, fe decode.ID, ref lfb.Ref, v lfb.Value) error {
 	data, err := Change{ref, v}.pack()
 	if err == nil {
-		_, err = c.operate(ctx, fe, ref, decode.Set, data)
+		err = c.write(ctx, fe, ref, decode.Set, data)
 	}
 	return err
 }
 
 // Delete removes a row or all rows of an array.
 func (c *CE) Delete(ctx context.Context, fe decode.ID, ref lfb.Ref) error {
-	_, err := c.operate(ctx, fe, ref, decode.Del, nil)
-	return err
+	return c.write(ctx, fe, ref, decode.Del, nil)
 }
 
 // HandOver makes another CE the FE's master.
@@ -135,28 +103,12 @@ func (c *CE) HandOver(ctx context.Context, fe, to decode.ID) error {
 	return c.Set(ctx, fe, lfb.Ref{Class: lfb.FEPO, Instance: instance, Path: []uint32{lfb.CEID}}, lfb.Number(to))
 }
 
-func (c *CE) operate(ctx context.Context, fe decode.ID, ref lfb.Ref, op decode.OpType, data decode.TLV) ([]decode.Message, error) {
-	request := decode.Message{
-		Header: decode.Header{Type: decode.Config, Dst: fe, Flags: decode.AlwaysACK | decode.ExecuteAllOrNone},
-		Body:   []decode.TLV{decode.Select(ref.Class, ref.Instance, op, decode.Path(data, ref.Path...))},
+func (c *CE) write(ctx context.Context, fe decode.ID, ref lfb.Ref, op decode.OpType, data decode.TLV) error {
+	if master := c.masterOf(fe); master != 0 && master != c.config.ID {
+		return fmt.Errorf("FE %s obeys only its master, which is CE %s", fe, master)
 	}
-	if op == decode.Get {
-		request.Type = decode.Query
-	} else if master := c.masterOf(fe); master != 0 && master != c.config.ID {
-		return nil, fmt.Errorf("FE %s obeys only its master, which is CE %s", fe, master)
-	}
-	return c.demand(ctx, request)
-}
-
-// demand is Request, with a refusal as an error.
-func (c *CE) demand(ctx context.Context, request decode.Message) ([]decode.Message, error) {
-	parts, err := c.Request(ctx, request)
-	for _, part := range parts {
-		if err := failure(part); err != nil {
-			return nil, err
-		}
-	}
-	return parts, err
+	_, err := Requester(c.Request).demand(ctx, requestFor(decode.Config, fe, ref, op, data))
+	return err
 }
 
 func (c *CE) masterOf(fe decode.ID) decode.ID {

@@ -37,7 +37,8 @@ type peer struct {
 	phase phase
 	stats Statistics
 
-	wasAssociated bool
+	// associatedAt is zero if it never was.
+	associatedAt time.Time
 	// failures and timeouts count attempts since the last that succeeded.
 	failures, timeouts int
 	attemptAt, retryAt time.Time
@@ -51,7 +52,9 @@ type peer struct {
 }
 
 func (m *Machine) connect(p *peer) {
-	p.attemptAt = m.now
+	if p.attemptAt = m.now; m.state != associated {
+		m.transit(m.state, onAttempt)
+	}
 	m.enter(p, connecting)
 	m.act(Action{Kind: Connect, CE: p.id})
 }
@@ -76,14 +79,14 @@ func (m *Machine) answered(p *peer, h decode.Header, result decode.ASResult) {
 		if result == decode.SetupInvalidFEID && m.state == preAssociation {
 			m.id = m.config.ID // An ID that was assigned may have gone to another FE.
 		}
-		m.lose(p, "it refused the association: "+result.String())
+		m.lose(p, onLoss, "it refused the association: "+result.String())
 		return
 	}
 	if m.id == 0 {
 		m.id = h.Dst
 		m.log("%s assigned the ID %s", p.id, m.id)
 	}
-	p.phase, p.wasAssociated, p.lastHeard = established, true, m.now
+	p.phase, p.associatedAt, p.lastHeard = established, m.now, m.now
 	p.failures, p.timeouts = 0, 0
 	m.log("associated with %s", p.id)
 	if m.state != associated && !m.handingOver {
@@ -115,30 +118,30 @@ func (m *Machine) checkPeer(p *peer) {
 	case !deadline.Passed(m.givenUpAt(p), m.now):
 	case p.phase == established:
 		m.send(p, decode.Header{Type: decode.AssociationTeardown}, decode.TeardownHeartbeatsLost)
-		m.lose(p, "nothing heard for CEHDI")
+		m.lose(p, onLoss, "nothing heard for CEHDI")
 	default:
 		p.timeouts++
-		m.lose(p, "no answer in time")
+		m.lose(p, onLoss, "no answer in time")
 	}
 }
 
 // lose ends an association, or an attempt at one, against the FE's will.
-func (m *Machine) lose(p *peer, cause string) {
+func (m *Machine) lose(p *peer, cause, why string) {
 	wasEstablished := p.phase == established
 	m.disconnect(p)
 	if wasEstablished {
-		m.log("lost %s: %s", p.id, cause)
+		m.log("lost %s: %s", p.id, why)
 		p.retryAt = m.now.Add(minRetry)
 	} else {
 		if p.failures++; p.failures == 1 {
-			m.log("cannot associate with %s, and will keep trying: %s", p.id, cause)
+			m.log("cannot associate with %s, and will keep trying: %s", p.id, why)
 		}
 		p.retryAt = m.now.Add(min(minRetry<<min(p.failures-1, 5), maxRetry))
 	}
 	switch {
 	case p != m.primary:
 	case m.state == associated:
-		m.failOver()
+		m.failOver(cause)
 	default:
 		m.moveOn()
 	}

@@ -59,6 +59,10 @@ type Config struct {
 	// those of some real CEs do.
 	Strict bool
 
+	// Transited, if set, is told of each transition as it is taken. It must not call
+	// the FE.
+	Transited func(Transition)
+
 	// Ports and Logger are for [New]; a [Machine] has no use for them.
 	Ports  []Port
 	Logger *slog.Logger

@@ -9,15 +9,6 @@ import (
 	"github.com/fpchaos/fpchaos/fe/internal/store"
 )
 
-// haState is a state of Figures 3 and 4 in RFC 7121.
-type haState uint8
-
-const (
-	preAssociation haState = iota
-	associated
-	notAssociated
-)
-
 // isHot reports whether backups are to be associated (RFC 7121 section 3.2).
 func (m *Machine) isHot() bool {
 	return m.mode() == HotStandby && m.fepo(lfb.CEFailoverPolicy).Uint == 1
@@ -46,6 +37,11 @@ func (m *Machine) settle() {
 }
 
 func (m *Machine) toAssociated() {
+	if m.primary.associatedAt.Equal(m.now) {
+		m.transit(associated, onResponse)
+	} else {
+		m.transit(associated, onStandby)
+	}
 	if m.state == preAssociation {
 		m.store.Put(feState, lfb.Number(operEnable))
 		m.loadDatapath()
@@ -75,7 +71,7 @@ func (m *Machine) announce(event uint32, ce lfb.Value) {
 
 // leaveMaster takes the transition that the failover policy picks
 // (RFC 7121 section 2.1.1).
-func (m *Machine) leaveMaster() {
+func (m *Machine) leaveMaster(cause string) {
 	m.store.EndTransaction()
 	m.store.Put(fepo(lfb.LastCEID), lfb.Number(m.primary.id))
 	for _, p := range m.peers {
@@ -85,8 +81,10 @@ func (m *Machine) leaveMaster() {
 		}
 	}
 	if m.fepo(lfb.CEFailoverPolicy).Uint == 0 {
+		m.transit(preAssociation, cause)
 		m.toPreAssociation()
 	} else {
+		m.transit(notAssociated, cause)
 		m.state, m.ceftiEnds = notAssociated, m.now.Add(m.timer(lfb.CEFTI))
 	}
 }
@@ -109,8 +107,8 @@ func (m *Machine) wipe() {
 }
 
 // failOver reacts to the loss of the master.
-func (m *Machine) failOver() {
-	switch m.leaveMaster(); {
+func (m *Machine) failOver(cause string) {
+	switch m.leaveMaster(cause); {
 	case m.state == preAssociation:
 	case m.isHot() && m.nextAssociated() == nil:
 		m.aimAt(m.peers[0])
@@ -122,7 +120,7 @@ func (m *Machine) failOver() {
 // handOver obeys a master that has written CEID.
 func (m *Machine) handOver(to *peer) {
 	m.log("%s hands over to %s", m.primary.id, to.id)
-	m.leaveMaster()
+	m.leaveMaster(onHandover)
 	m.aimAt(to)
 	m.handingOver = true
 }

@@ -51,7 +51,7 @@ type Machine struct {
 	path   datapath.Path
 
 	// state, and the rest of this group, follow Figures 3 and 4 of RFC 7121.
-	state haState
+	state HAState
 	// primary is the CE that CEID names: the master, or the one being tried.
 	primary *peer
 	// handingOver holds the FE to primary although others are associated.
@@ -61,7 +61,7 @@ type Machine struct {
 	ceftiEnds time.Time
 
 	redirectedIn, redirectedOut uint64
-	correlator                  uint64
+	correlator, writes          uint64
 	stopped                     bool
 
 	now     time.Time
@@ -111,6 +111,7 @@ func (m *Machine) Tick(now time.Time) []Action {
 		}
 		if deadline.Passed(m.ceftiEnds, now) {
 			m.log("CEFTI ran out")
+			m.transit(preAssociation, onCEFTI)
 			m.toPreAssociation()
 		}
 		for _, p := range m.peers {
@@ -143,7 +144,7 @@ func (m *Machine) Connected(now time.Time, ce decode.ID) []Action {
 
 // Lost reports that a channel to ce has ended, or could not be connected.
 func (m *Machine) Lost(now time.Time, ce decode.ID, cause string) []Action {
-	return m.stepWith(now, ce, func(p *peer) { m.lose(p, cause) })
+	return m.stepWith(now, ce, func(p *peer) { m.lose(p, onLoss, cause) })
 }
 
 // Receive hands in one transport message from ce. The machine keeps data.

@@ -62,7 +62,7 @@ func (m *Machine) dispatch(p *peer, message decode.Message, size int) error {
 			m.answerHeartbeat(p, message.Header)
 		}
 	case decode.AssociationTeardown:
-		m.lose(p, fmt.Sprint("it tore the association down: ", message.Body[0]))
+		m.lose(p, onTeardown, fmt.Sprint("it tore the association down: ", message.Body[0]))
 	case decode.Query:
 		m.flushReply(p)
 		p.reply = m.store.Query(message, m.id)
@@ -140,6 +140,7 @@ func (m *Machine) answerHeartbeat(p *peer, probe decode.Header) {
 func (m *Machine) configure(p *peer, message decode.Message, size int) {
 	m.flushReply(p)
 	policy, interval := m.fepo(lfb.CEHBPolicy).Uint, m.timer(lfb.CEHDI)
+	m.writes++
 	p.reply = m.store.Configure(message, size, m.id)
 	m.loadDatapath()
 	m.flushReply(p)

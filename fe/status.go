@@ -52,12 +52,14 @@ type Status struct {
 	Forwarding bool
 	// Routes is the number of rows in the two prefix tables.
 	Routes int
+	// Writes counts the Configs that it has run, whatever came of them.
+	Writes uint64
 	CEs    []CEState
 }
 
 // Status returns how the FE stands.
 func (m *Machine) Status() Status {
-	s := Status{ID: m.id, Forwarding: m.isForwarding(), Routes: m.store.Prefixes()}
+	s := Status{ID: m.id, Forwarding: m.isForwarding(), Routes: m.store.Prefixes(), Writes: m.writes}
 	s.State = lfb.Lookup(lfb.FEObject).At(lfb.FEState).Format(m.store.Get(feState))
 	if m.state == associated {
 		s.Master = m.primary.id
@@ -78,7 +80,7 @@ func (m *Machine) statusOf(p *peer) CEStatus {
 		return Connected
 	case p.failures >= unreachableAfter:
 		return Unreachable
-	case p.wasAssociated:
+	case !p.associatedAt.IsZero():
 		return LostConnection
 	}
 	return Disconnected

@@ -2,6 +2,7 @@ package inject
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -41,6 +42,19 @@ type Change struct {
 	Started bool
 	// Lifts is set if what the fault still holds back is to go on at once.
 	Lifts bool
+}
+
+// AsRecord returns the record of a change that happens now. A mark has none for its end.
+func (c Change) AsRecord(now time.Time) (r record.Record, ok bool) {
+	r = record.Record{Time: now, Kind: record.FaultEnd, Fault: c.Record()}
+	switch {
+	case c.Kind == Mark:
+		r.Kind = record.Mark
+	case c.Started:
+		r.Kind = record.FaultStart
+		r.Spec, _ = json.Marshal(c.Fault) //nolint:errchkjson // Its numbers have been checked.
+	}
+	return r, c.Started || c.Kind != Mark
 }
 
 // entry is a fault with all that the engine remembers for it.

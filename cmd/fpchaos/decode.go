@@ -114,6 +114,9 @@ func (f *decodeFlags) decodeFile(cmd *cobra.Command, path string, out *bufio.Wri
 	if warn(cmd, contents.Warnings...); contents.Messages == 0 {
 		warn(cmd, noForCES(path))
 	}
+	if contents.Run.Simulated {
+		warn(cmd, path+" is simulated: its times are virtual")
+	}
 	return nil
 }
 

@@ -23,10 +23,10 @@ import (
 
 type runFlags struct {
 	runner.Config
-	seed                                   uint64
-	repeat, slow                           int
-	transport, junit, api                  string
-	asJSON, list, print, schema, checkOnly bool
+	seed                                             uint64
+	repeat, slow                                     int
+	transport, junit, api                            string
+	asJSON, list, print, schema, checkOnly, simulate bool
 }
 
 func runCommand() *cobra.Command {
@@ -36,7 +36,7 @@ func runCommand() *cobra.Command {
 		Short: "Run a chaos scenario, and check what it expects",
 		Long: `SCENARIO is a YAML file, - for standard input, or the name of a built-in one.
 Without it, the built-in ones are listed. The exit code is 1 if an expectation fails.`,
-		Example: "  fpchaos run hot-crash\n  fpchaos run cascade --print > mine.yaml\n  fpchaos run mine.yaml --repeat 20 --junit report.xml",
+		Example: "  fpchaos run hot-crash\n  fpchaos run hot-crash --simulate\n  fpchaos run cascade --print > mine.yaml\n  fpchaos run mine.yaml --repeat 20 --junit report.xml",
 		Args: func(cmd *cobra.Command, args []string) error {
 			if f.list || f.schema || cmd.Flags().NFlag() == 0 && len(args) == 0 {
 				return exactly(0)(cmd, args)
@@ -53,6 +53,7 @@ Without it, the built-in ones are listed. The exit code is 1 if an expectation f
 	flags.StringVar(&f.junit, "junit", "", "write JUnit XML to `FILE` as well as to the output folder")
 	flags.Uint64Var(&f.seed, "seed", 0, "use this seed in place of the scenario's")
 	flags.StringVar(&f.transport, "transport", "", transportHelp)
+	flags.BoolVar(&f.simulate, "simulate", false, "run it in virtual time, with no sockets: quick, and the same to the byte for each seed")
 	flags.IntVar(&f.repeat, "repeat", 1, "run it `N` times, with one seed after another, and give p50, p99 and maximum")
 	flags.IntVar(&f.slow, "slow", 1, "make every time in it `N` times as long, for a slow or busy host")
 	flags.StringVar(&f.api, "api", "", "serve the live page, the API and /metrics on this loopback `HOST:PORT` while it runs")
@@ -138,6 +139,11 @@ func (f *runFlags) adjust(cmd *cobra.Command, s *scenario.Scenario) (err error) 
 	} else if err := s.Slow(f.slow); err != nil {
 		return fmt.Errorf("--slow %d: %w", f.slow, err)
 	}
+	if f.simulate && f.transport+f.api != "" {
+		return errors.New("a simulation has no sockets: leave out --transport and --api")
+	} else if f.simulate {
+		return s.Simulate()
+	}
 	s.Transport, err = chooseTransport(cmp.Or(f.transport, string(s.Transport)))
 	return err
 }
@@ -153,8 +159,7 @@ func (f *runFlags) play(cmd *cobra.Command, s *scenario.Scenario) (err error) {
 	if err := chooseDir(&f.Dir, s.Name); err != nil {
 		return err
 	}
-	terminal, _ := os.Stderr.Stat()
-	f.Progress, f.Logger, f.IsTerminal = cmd.ErrOrStderr(), logger(cmd), terminal != nil && terminal.Mode()&os.ModeCharDevice != 0
+	f.Progress, f.Logger, f.IsTerminal = cmd.ErrOrStderr(), logger(cmd), isWatched()
 	var outcome result.Result
 	if ctx := outliveNoLauncher(cmd.Context()); cmd.Flags().Changed("repeat") {
 		outcome, err = runner.Repeat(ctx, s, f.Config, f.repeat)

@@ -40,6 +40,12 @@ func chooseTransport(name string) (tml.Transport, error) {
 	return transport, transport.Check()
 }
 
+// isWatched reports whether progress goes to a terminal.
+func isWatched() bool {
+	terminal, _ := os.Stderr.Stat()
+	return terminal != nil && terminal.Mode()&os.ModeCharDevice != 0
+}
+
 var unsafeInName = regexp.MustCompile(`[^\pL\pN_]+`)
 
 // chooseDir makes a new folder, unless dir is set.

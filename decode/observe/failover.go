@@ -44,6 +44,7 @@ func (o *Observer) beginFailover(old *pair) {
 	e := old.fe
 	o.endFailover(e)
 	r := &recovery{old: old, Failover: Failover{FE: e.id, From: old.ce, Cause: causeUnknown, Start: earlier(old.lastFromCE, o.now), Heartbeats: old.lastHeartbeats()}}
+	r.Simulated = o.summary.Simulated
 	isHandover := !e.handoverAt.IsZero() && o.now.Sub(e.handoverAt) < patience
 	f, found := o.faultOn(old)
 	if !found && !isHandover {

@@ -81,6 +81,8 @@ func (o *Observer) Observe(r record.Record) []Event {
 		o.observeFault(r)
 	case record.Probed:
 		o.observeProbes(r.Probes)
+	case record.Begin:
+		o.summary.Simulated = o.summary.Simulated || r.Run.Simulated
 	case record.Gap:
 		o.summary.Missed += r.Missed
 	}

@@ -64,6 +64,8 @@ type Failover struct {
 	// ProbesLost counts those of the gaps in forwarding that overlap it first.
 	ProbesLost uint64 `json:"probes_lost,omitempty"`
 
+	// Simulated is that of its [Summary].
+	Simulated bool `json:"-"`
 	// Announcements are its PrimaryCEDown and PrimaryCEChanged events.
 	Announcements []Event `json:"-"`
 	// Heartbeats are the last between the FE and the old master.
@@ -117,6 +119,8 @@ type MessageTotals struct {
 
 // Summary is all that the observer has found.
 type Summary struct {
+	// Simulated is set if the records came from a simulation.
+	Simulated bool `json:"simulated,omitempty"`
 	// Failovers are in order of their start.
 	Failovers []Failover `json:"failovers"`
 	// Masters maps each FE that has a master to it.

@@ -23,6 +23,11 @@ type FE struct {
 	Failover *Failover `json:"failover,omitempty"`
 }
 
+// IsAssociated reports whether it is associated with that CE.
+func (fe FE) IsAssociated(ce decode.ID) bool {
+	return slices.ContainsFunc(fe.CEs, func(known CE) bool { return known.ID == ce && known.Associated })
+}
+
 // CE is how a CE stands with one FE.
 type CE struct {
 	ID         decode.ID `json:"id"`

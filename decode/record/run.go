@@ -24,6 +24,8 @@ type Run struct {
 	// Transport and Slow, the factor on its times, are those of a scenario.
 	Transport string `json:"transport,omitempty"`
 	Slow      int    `json:"slow,omitempty"`
+	// Simulated is set if no packet was sent, and the times are virtual.
+	Simulated bool `json:"simulated,omitempty"`
 	// Part counts the earlier files of the recording.
 	Part  int   `json:"part,omitempty"`
 	Known Known `json:"known,omitzero"`

@@ -43,6 +43,7 @@ type Exporter struct {
 	phases                 *prometheus.HistogramVec
 	total, gaps            prometheus.Histogram
 	missed                 prometheus.Counter
+	simulated              prometheus.Gauge
 	ruleFailures, warnings *prometheus.CounterVec
 
 	elements *elements
@@ -84,6 +85,7 @@ func New(registry prometheus.Registerer) *Exporter {
 		total:        factory.NewHistogram(prometheus.HistogramOpts{Name: "failover_seconds", Help: "Time that a complete failover took.", Buckets: buckets}),
 		gaps:         factory.NewHistogram(prometheus.HistogramOpts{Name: "forwarding_gap_seconds", Help: "Length of each time in which an FE lost all probes.", Buckets: buckets}),
 		missed:       factory.NewCounter(prometheus.CounterOpts{Name: "records_missed_total", Help: "Records lost because the exporters fell behind. Traffic was not affected."}),
+		simulated:    factory.NewGauge(prometheus.GaugeOpts{Name: "simulated", Help: "1 if the records come from a simulation, else 0."}),
 		ruleFailures: counter("rule_failures_total", "Breaches of a rule of RFC 7121.", "rule"),
 		warnings:     counter("warnings_total", "Messages that break RFC 5811's table, and splits of the NE.", "warning"),
 
@@ -116,6 +118,10 @@ func (e *Exporter) Observe(r record.Record, events []observe.Event) {
 	case record.FaultEnd:
 		e.use(r.Fault.Link, r.Time).faults--
 		e.faults.WithLabelValues(r.Fault.Link, r.Fault.Kind).Dec()
+	case record.Begin:
+		if r.Run.Simulated {
+			e.simulated.Set(1)
+		}
 	case record.Gap:
 		e.missed.Add(float64(r.Missed))
 	}

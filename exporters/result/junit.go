@@ -43,6 +43,9 @@ func (r Result) WriteJUnit(w io.Writer) error {
 		suite.Name, suite.Timestamp = s.Name, s.Start.Format("2006-01-02T15:04:05")
 		suite.Time = fmt.Sprintf("%.3f", time.Duration(s.Duration).Seconds())
 	}
+	if r.Simulated {
+		suite.Name += " (simulated)"
+	}
 	expectations := r.Expectations
 	if len(expectations) == 0 {
 		expectations = []Expectation{{Name: "run", Held: true}}

@@ -81,6 +81,7 @@ func Combine(runs []Result) Result {
 
 func (r *Result) add(run observe.Summary) {
 	r.Failovers, r.Masters = append(r.Failovers, run.Failovers...), run.Masters
+	r.Simulated = r.Simulated || run.Simulated
 	r.Probes.Sent += run.Probes.Sent
 	r.Probes.Lost += run.Probes.Lost
 	r.Probes.LongestGap = max(r.Probes.LongestGap, run.Probes.LongestGap)

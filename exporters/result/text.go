@@ -18,6 +18,9 @@ const failoverHeading = "FE\tfrom\tto\tcause\tdetect\tbackup\tassociate\trestore
 // WriteText writes the result for people, calling each FE and CE what name does.
 func (r Result) WriteText(w io.Writer, name func(decode.ID) string) error {
 	var text strings.Builder
+	if r.Simulated {
+		text.WriteString("SIMULATED: all times are virtual, and leave out the time that computing takes.\n")
+	}
 	switch {
 	case r.Repeat != nil:
 		r.Repeat.write(&text)

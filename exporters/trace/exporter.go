@@ -30,8 +30,9 @@ type Options struct {
 // Exporter samples the exchanges in one stream of records, and sends all spans to
 // the collector that the standard OTEL_* variables name, if they name one.
 type Exporter struct {
-	sampler sdk.Sampler
-	sender  *sender
+	sampler     sdk.Sampler
+	sender      *sender
+	isSimulated bool
 
 	mu      sync.Mutex
 	samples []span
@@ -54,7 +55,8 @@ func Open(ctx context.Context, options Options) (e *Exporter, err error) {
 func (e *Exporter) HasCollector() bool { return e.sender != nil }
 
 // Observe takes a record with the events that it led to.
-func (e *Exporter) Observe(_ record.Record, events []observe.Event) {
+func (e *Exporter) Observe(r record.Record, events []observe.Event) {
+	e.isSimulated = e.isSimulated || r.Run.Simulated
 	for _, event := range events {
 		switch {
 		case event.Kind == observe.Answered, event.Kind == observe.Heartbeat && event.RoundTrip > 0:
@@ -77,7 +79,7 @@ func (e *Exporter) sample(event observe.Event) {
 		return
 	}
 	s := exchange(event)
-	if s.seed, s.number = seed, rootNumber; e.sender != nil {
+	if s.seed, s.number, s.isSimulated = seed, rootNumber, e.isSimulated; e.sender != nil {
 		// The rest of the queue is for failovers.
 		e.sender.send(maxQueued/4, s)
 	}

@@ -82,7 +82,7 @@ func writeJSON(w io.Writer, failovers []observe.Failover, samples []span) error 
 func (s span) encode() jsonSpan {
 	encoded := jsonSpan{
 		TraceID: s.seed.Trace().String(), SpanID: s.seed.Span(s.number).String(), Name: s.name, Kind: kindInternal,
-		Start: s.start.UnixNano(), End: s.end.UnixNano(), Attributes: keyValues(s.attributes),
+		Start: s.start.UnixNano(), End: s.end.UnixNano(), Attributes: keyValues(s.allAttributes()),
 	}
 	if s.number != rootNumber {
 		encoded.ParentID = s.seed.Span(rootNumber).String()

@@ -31,7 +31,7 @@ func (p provider) emit(ctx context.Context, s span) {
 		parent = trace.NewSpanContext(trace.SpanContextConfig{TraceID: s.seed.Trace(), SpanID: s.seed.Span(rootNumber), TraceFlags: trace.FlagsSampled})
 	}
 	ctx = trace.ContextWithSpanContext(context.WithValue(ctx, spanKey{}, s), parent)
-	_, started := p.Tracer(serviceName).Start(ctx, s.name, trace.WithTimestamp(s.start), trace.WithAttributes(s.attributes...))
+	_, started := p.Tracer(serviceName).Start(ctx, s.name, trace.WithTimestamp(s.start), trace.WithAttributes(s.allAttributes()...))
 	for _, event := range s.events {
 		started.AddEvent(event.name, trace.WithTimestamp(event.start), trace.WithAttributes(event.attributes...))
 	}

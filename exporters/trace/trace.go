@@ -4,6 +4,7 @@ package trace
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"go.opentelemetry.io/otel/attribute"
@@ -25,7 +26,15 @@ type span struct {
 	attributes []attribute.KeyValue
 	events     []span
 	// failure says why its status is Error, if it is.
-	failure string
+	failure     string
+	isSimulated bool
+}
+
+func (s span) allAttributes() []attribute.KeyValue {
+	if s.isSimulated {
+		return append(slices.Clip(s.attributes), attribute.String("fpchaos.simulated", "true"))
+	}
+	return s.attributes
 }
 
 // spansOf returns a failover's trace, with the root last.
@@ -71,14 +80,18 @@ func spansOf(f observe.Failover) (spans []span) {
 	for _, gap := range f.Gaps {
 		spans = append(spans, gapSpan(f, gap))
 	}
-	return append(spans, root)
+	spans = append(spans, root)
+	for i := range spans {
+		spans[i].isSimulated = f.Simulated
+	}
+	return spans
 }
 
 // gapSpan is numbered by its time, since it may be sent after the rest of its trace.
 func gapSpan(f observe.Failover, gap observe.Gap) span {
 	return span{
 		seed: traceid.SeedOf(f), number: gap.Start.UnixNano(), name: "forwarding gap", start: gap.Start, end: gap.End,
-		attributes: []attribute.KeyValue{attribute.Int64("fpchaos.probes.lost", int64(gap.Lost))}, failure: "probes were lost",
+		attributes: []attribute.KeyValue{attribute.Int64("fpchaos.probes.lost", int64(gap.Lost))}, failure: "probes were lost", isSimulated: f.Simulated,
 	}
 }
 

@@ -3,11 +3,8 @@
 package ceadmin
 
 import (
-	"context"
 	"errors"
-	"fmt"
 	"net/http"
-	"slices"
 
 	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode"
@@ -42,10 +39,10 @@ func Path(fe decode.ID, rest string) string { return "/api/v1/fes/" + fe.String(
 
 // Handler operates c. reload reads its routes file again.
 func Handler(c *ce.CE, reload func() error) http.Handler {
-	mux := http.NewServeMux()
+	mux, direct := http.NewServeMux(), Direct{c.Request}
 	mux.HandleFunc("GET /api/v1/fes", func(w http.ResponseWriter, _ *http.Request) { localhttp.Reply(w, http.StatusOK, c.FEs()) })
 	mux.Handle("GET /api/v1/fes/{fe}/components/{name}", onFE(func(w http.ResponseWriter, r *http.Request, fe decode.ID) error {
-		component, err := get(r.Context(), c, fe, r.PathValue("name"))
+		component, err := direct.Component(r.Context(), fe, r.PathValue("name"))
 		if err == nil {
 			localhttp.Reply(w, http.StatusOK, component)
 		}
@@ -76,10 +73,10 @@ func Handler(c *ce.CE, reload func() error) http.Handler {
 		return done(w, c.Teardown(fe))
 	}))
 	mux.Handle("POST /api/v1/fes/{fe}/config", withBody(func(r *http.Request, fe decode.ID, body Config) error {
-		return configure(r.Context(), c, fe, body)
+		return direct.Configure(r.Context(), fe, body)
 	}))
 	mux.Handle("GET /api/v1/fes/{fe}/routes", onFE(func(w http.ResponseWriter, r *http.Request, fe decode.ID) error {
-		lines, err := routesOf(r.Context(), c, fe)
+		lines, err := direct.Routes(r.Context(), fe)
 		if err == nil {
 			localhttp.Reply(w, http.StatusOK, lines)
 		}
@@ -129,61 +126,4 @@ func done(w http.ResponseWriter, err error) error {
 		w.WriteHeader(http.StatusNoContent)
 	}
 	return err
-}
-
-func get(ctx context.Context, c *ce.CE, fe decode.ID, name string) (Component, error) {
-	ref, err := lfb.ParseRef(name)
-	if err != nil {
-		return Component{}, err
-	}
-	v, err := c.Get(ctx, fe, ref)
-	if err != nil {
-		return Component{}, err
-	}
-	return describe(ref, v), nil
-}
-
-func describe(ref lfb.Ref, v lfb.Value) Component {
-	t, _ := ref.Type()
-	if t.Kind != lfb.Array && len(ref.Path) > 0 {
-		return Component{Name: ref.String(), Value: t.Format(v)}
-	}
-	component := Component{Name: ref.String(), Items: []Component{}}
-	for _, item := range v.Items {
-		inner := ref
-		inner.Path = append(slices.Clip(ref.Path), item.ID)
-		component.Items = append(component.Items, describe(inner, item.Value))
-	}
-	return component
-}
-
-// ParseChange reads a component's name and a value for it. A CE's ID may be given
-// by its short name.
-func ParseChange(name, text string) (ce.Change, error) {
-	ref, err := lfb.ParseRef(name)
-	if err != nil {
-		return ce.Change{}, err
-	}
-	t, _ := ref.Type()
-	if id, err := names.ParseCE(text); err == nil && t == lfb.Lookup(lfb.FEPO).At(lfb.CEID) {
-		text = id.String()
-	}
-	v, err := t.Parse(text)
-	if err != nil {
-		return ce.Change{}, fmt.Errorf("%s: %w", ref, err)
-	}
-	return ce.Change{Ref: ref, Value: v}, nil
-}
-
-func configure(ctx context.Context, c *ce.CE, fe decode.ID, config Config) (err error) {
-	changes := make([]ce.Change, len(config.Values))
-	for i, value := range config.Values {
-		if changes[i], err = ParseChange(value.Name, value.Value); err != nil {
-			return err
-		}
-	}
-	if config.Transaction {
-		return c.Transact(ctx, fe, changes...)
-	}
-	return c.Configure(ctx, fe, changes...)
 }

@@ -10,10 +10,10 @@ import (
 	"github.com/fpchaos/fpchaos/decode/lfb"
 )
 
-// routesOf reads an FE's tables, and returns them as the lines of a routes file.
-func routesOf(ctx context.Context, c *ce.CE, fe decode.ID) ([]string, error) {
+// Routes reads an FE's tables, and returns them as the lines of a routes file.
+func (d Direct) Routes(ctx context.Context, fe decode.ID) ([]string, error) {
 	read := func(class uint32) (lfb.Value, error) {
-		rows, err := c.Get(ctx, fe, lfb.Ref{Class: class, Instance: 1, Path: []uint32{lfb.PrefixTable}})
+		rows, err := d.Request.Get(ctx, fe, lfb.Ref{Class: class, Instance: 1, Path: []uint32{lfb.PrefixTable}})
 		// An FE need not have the tables of both families, and may call none an error.
 		if _, isRefusal := errors.AsType[*ce.ResultError](err); isRefusal {
 			return lfb.Value{}, nil

@@ -26,7 +26,7 @@ const (
 )
 
 func (l *Lab) newProcess(e scenario.Element) *process {
-	p := &process{name: e.Name, log: filepath.Join(l.dir, logFile(e)), isOurs: e.IsOurs(), died: func(err error) {
+	p := &process{name: e.Name, log: filepath.Join(l.dir, LogFile(e)), isOurs: e.IsOurs(), died: func(err error) {
 		select {
 		case l.Deaths <- err:
 		default:
@@ -123,17 +123,8 @@ func (l *Lab) prepareFE(fe scenario.Element) error {
 func (l *Lab) newProber(fe scenario.Element) (*probe.Prober, error) {
 	if !fe.IsOurs() {
 		return probe.Open(fe.ID, fe.Probe.Path)
-	} else if fe.Probe != nil {
-		return probe.New(fe.ID, []probe.Target{{Address: netip.MustParseAddr(fe.Probe.To), Port: fe.Probe.Port}})
 	}
-	// Spread over the table, and the last route among them.
-	const maxTargets = 4096
-	routes := l.scenario.LastingRoutes()
-	targets := make([]probe.Target, min(routes, maxTargets))
-	for i := range targets {
-		targets[i] = target(int(int64(i+1)*int64(routes)/int64(len(targets))) - 1)
-	}
-	return probe.New(fe.ID, targets)
+	return probe.New(fe.ID, l.scenario.Targets(fe))
 }
 
 func (l *Lab) feCommand(fe scenario.Element, p *process) (*exec.Cmd, error) {
@@ -158,13 +149,13 @@ func (l *Lab) feCommand(fe scenario.Element, p *process) (*exec.Cmd, error) {
 	if !fe.IsOurs() {
 		return l.userCommand(fe, append(variables, "CES="+strings.Join(ces, " "))...)
 	}
-	peers := map[uint32]string{ingressPort: ""}
+	peers := map[uint32]string{scenario.IngressPort: ""}
 	if prober := l.probers[fe.ID]; prober != nil {
 		maps.Copy(peers, prober.Peers())
 	}
 	for _, port := range slices.Sorted(maps.Keys(peers)) {
 		listen := anyLoopbackPort
-		if port == ingressPort {
+		if port == scenario.IngressPort {
 			listen = cmp.Or(p.address, listen)
 		}
 		args = append(args, "--port", strings.TrimSuffix(fmt.Sprintf("%d=%s,%s", port, listen, peers[port]), ","))

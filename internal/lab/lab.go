@@ -41,12 +41,13 @@ type Lab struct {
 func Files(s *scenario.Scenario) []string {
 	files := []string{routesFile}
 	for _, e := range slices.Concat(s.FEs, s.CEs) {
-		files = append(files, logFile(e))
+		files = append(files, LogFile(e))
 	}
 	return files
 }
 
-func logFile(e scenario.Element) string { return e.Name + ".log" }
+// LogFile names an element's log.
+func LogFile(e scenario.Element) string { return e.Name + ".log" }
 
 // Describe names the transport of a scenario, for people.
 func Describe(transport tml.Transport) string {

@@ -8,8 +8,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/ce"
-	"github.com/fpchaos/fpchaos/decode/observe"
-	"github.com/fpchaos/fpchaos/internal/localhttp"
+	"github.com/fpchaos/fpchaos/internal/ceadmin"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 )
 
@@ -52,22 +51,8 @@ func (l *Lab) AwaitReady(ctx context.Context) error {
 	return nil
 }
 
-// State returns how an FE stands, which is nothing but its ID until it is heard of.
-func (l *Lab) State(fe scenario.Element) observe.FE {
-	all := l.outputs.State()
-	if i := slices.IndexFunc(all, func(state observe.FE) bool { return state.ID == fe.ID }); i >= 0 {
-		return all[i]
-	}
-	return observe.FE{ID: fe.ID}
-}
-
-// IsAssociated reports whether the state has an association with the CE.
-func IsAssociated(state observe.FE, ce scenario.Element) bool {
-	return slices.ContainsFunc(state.CEs, func(known observe.CE) bool { return known.ID == ce.ID && known.Associated })
-}
-
 func (l *Lab) checkReady(ctx context.Context, fe scenario.Element) error {
-	state := l.State(fe)
+	state := l.outputs.StateOf(fe.ID)
 	master, _ := l.scenario.CE(state.Master.String())
 	if state.Master == 0 {
 		return fmt.Errorf("%s, with the ID %s, has no master", fe.Name, fe.ID)
@@ -75,12 +60,12 @@ func (l *Lab) checkReady(ctx context.Context, fe scenario.Element) error {
 		return fmt.Errorf(`the master of %s has the ID %s: give that CE an "id"`, fe.Name, state.Master)
 	}
 	for _, backup := range l.scenario.CEs {
-		if l.scenario.HA.IsHot() && !IsAssociated(state, backup) {
+		if l.scenario.HA.IsHot() && !state.IsAssociated(backup.ID) {
 			return fmt.Errorf("%s is not associated with %s, as it should be in hot standby", fe.Name, backup.Name)
 		}
 	}
 	if admin, ok := l.Admin(*master); ok {
-		known, err := localhttp.Get[[]ce.FE](ctx, admin, "/api/v1/fes")
+		known, err := ceadmin.Client{Client: admin}.FEs(ctx)
 		if !slices.ContainsFunc(known, func(known ce.FE) bool { return known.ID == fe.ID && known.Synced }) {
 			return errors.Join(fmt.Errorf("%s has not configured %s", master.Name, fe.Name), err)
 		}

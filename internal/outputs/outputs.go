@@ -55,6 +55,8 @@ type Config struct {
 	Scenario string
 	Page     report.Options
 	Logger   *slog.Logger
+	// Clock is set for a run in virtual time.
+	Clock func() time.Time
 }
 
 // Outputs takes the records of a run.
@@ -92,11 +94,12 @@ func Open(ctx context.Context, config Config, sinks ...pipeline.Sink) (o *Output
 		own = append(own, o.recording.write)
 	}
 	o.countLosses()
-	o.Pipeline = pipeline.Start(append(own, sinks...)...)
-	now := time.Now()
-	for _, r := range append([]record.Record{{Time: now, Kind: record.Begin, Run: config.Run}}, attach(now, record.ScenarioText, config.Scenario)...) {
-		o.Put(r)
+	if config.Clock == nil {
+		o.Pipeline = pipeline.Start(append(own, sinks...)...)
+	} else {
+		o.Pipeline = pipeline.Stepped(config.Clock, append(own, sinks...)...)
 	}
+	o.Begin(config.Run, config.Scenario)
 	return o, nil
 }
 
@@ -129,11 +132,6 @@ func PrepareDir(config Config) error {
 // InTheWay is the error for a file that would be replaced.
 func InTheWay(path string) error {
 	return fmt.Errorf("%s exists: choose another place, or pass --overwrite", path)
-}
-
-// MarkZero says when a scenario's time starts.
-func (o *Outputs) MarkZero(at time.Time, text string) {
-	o.Put(record.Record{Time: at, Kind: record.Mark, Fault: record.Fault{Kind: record.TimeZero, Name: text}})
 }
 
 // Handler serves the live page, /metrics, the event stream, and the state, the result and the

@@ -10,7 +10,6 @@ import (
 	"slices"
 	"sync/atomic"
 	"time"
-	"unicode/utf8"
 
 	"github.com/fpchaos/fpchaos/decode/capture"
 	"github.com/fpchaos/fpchaos/decode/observe"
@@ -18,9 +17,6 @@ import (
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/internal/recordings"
 )
-
-// pieceSize fits a packet's comment, however much JSON has to escape.
-const pieceSize = 8 << 10
 
 // Rotation says when a recording goes on in another file.
 type Rotation struct {
@@ -84,18 +80,6 @@ func createRecording(config Config) (*recording, error) {
 	r := &recording{Config: config, file: file}
 	r.writer, r.err = capture.NewWriter(file)
 	return r, nil
-}
-
-// attach cuts a text into records.
-func attach(at time.Time, name, text string) (pieces []record.Record) {
-	for text != "" {
-		size := min(len(text), pieceSize)
-		for size < len(text) && size > pieceSize-utf8.UTFMax && !utf8.RuneStart(text[size]) {
-			size--
-		}
-		pieces, text = append(pieces, record.Record{Time: at, Kind: record.Attachment, Name: name, Text: text[:size]}), text[size:]
-	}
-	return pieces
 }
 
 // write flushes on each tick, so that little is lost if the process is killed.
@@ -170,7 +154,7 @@ func (r *recording) close(outcome result.Result) error {
 		return nil
 	}
 	text, err := json.Marshal(recordings.Outcome{Expectations: outcome.Expectations, Scenario: outcome.Scenario, Replay: outcome.Replay})
-	for _, rec := range append(attach(r.end.Time, record.OutcomeText, string(text)), r.end) {
+	for _, rec := range append(recordings.Attach(r.end.Time, record.OutcomeText, string(text)), r.end) {
 		if r.err == nil {
 			r.err = cmp.Or(err, r.writer.Write(rec), r.writer.Flush())
 		}

@@ -7,8 +7,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/internal/recordings"
 	"github.com/fpchaos/fpchaos/internal/tml"
 )
 
@@ -47,13 +49,42 @@ type Pipeline struct {
 	// started anchors the times of records: a step of the wall clock during a
 	// run does not show in them.
 	started time.Time
+	now     func() time.Time
+	// isStepped is set if there is no goroutine.
+	isStepped bool
 }
 
 // Start runs a pipeline until [Pipeline.Close].
 func Start(sinks ...Sink) *Pipeline {
-	p := &Pipeline{sinks: sinks, wake: tml.NewBell(), done: make(chan struct{}), passed: make(chan struct{}), observer: observe.New(), started: time.Now()}
+	p := &Pipeline{sinks: sinks, wake: tml.NewBell(), done: make(chan struct{}), passed: make(chan struct{}), observer: observe.New(), started: time.Now(), now: time.Now}
 	go p.run()
 	return p
+}
+
+// Stepped returns a pipeline for virtual time. It misses nothing and has no
+// goroutine: the sinks get what has been put when [Pipeline.Flush] is called.
+func Stepped(now func() time.Time, sinks ...Sink) *Pipeline {
+	return &Pipeline{sinks: sinks, observer: observe.New(), now: now, isStepped: true}
+}
+
+// Flush waits until the sinks have had every record so far.
+func (p *Pipeline) Flush() {
+	if p.isStepped {
+		// A sink may put more.
+		for i := 0; i < len(p.queue); i++ { //nolint:intrange // The queue grows.
+			p.pass(p.queue[i])
+		}
+		p.queue = p.queue[:0]
+		return
+	}
+	p.queueMu.Lock()
+	passed := p.passed
+	p.wake.Ring()
+	p.queueMu.Unlock()
+	select {
+	case <-passed:
+	case <-p.done:
+	}
 }
 
 // stamp returns t as a recording will hold it, and never goes back. That is what
@@ -71,6 +102,8 @@ func (p *Pipeline) Put(r record.Record) {
 	defer p.queueMu.Unlock()
 	switch {
 	case p.closed:
+	case p.isStepped:
+		p.queue = append(p.queue, r)
 	case len(p.queue) >= MaxRecords || p.bytes+len(r.Data) > MaxBytes:
 		p.missed++
 	default:
@@ -90,26 +123,38 @@ func (p *Pipeline) enqueue(r record.Record) {
 // Close ends the stream, and returns when the sinks have had all of it.
 func (p *Pipeline) Close() {
 	p.queueMu.Lock()
-	if !p.closed {
-		p.closed = true
-		p.enqueue(record.Record{Time: time.Now(), Kind: record.End})
+	if end := (record.Record{Time: p.now(), Kind: record.End}); !p.closed && p.isStepped {
+		p.queue = append(p.queue, end)
+	} else if !p.closed {
+		p.enqueue(end)
 	}
+	p.closed = true
 	p.queueMu.Unlock()
-	<-p.done
+	if p.isStepped {
+		p.Flush()
+	} else {
+		<-p.done
+	}
 }
 
-// Sync waits until the sinks have had every record so far, and returns the
-// summary.
+// Sync is [Pipeline.Flush], then [Pipeline.Summary].
 func (p *Pipeline) Sync() observe.Summary {
-	p.queueMu.Lock()
-	passed := p.passed
-	p.wake.Ring()
-	p.queueMu.Unlock()
-	select {
-	case <-passed:
-	case <-p.done:
-	}
+	p.Flush()
 	return p.Summary()
+}
+
+// Begin puts the records that head a run. scenario is the text of one, if any.
+func (p *Pipeline) Begin(run record.Run, scenario string) {
+	now := p.now()
+	p.Put(record.Record{Time: now, Kind: record.Begin, Run: run})
+	for _, piece := range recordings.Attach(now, record.ScenarioText, scenario) {
+		p.Put(piece)
+	}
+}
+
+// MarkZero says when a scenario's time starts.
+func (p *Pipeline) MarkZero(at time.Time, text string) {
+	p.Put(record.Record{Time: at, Kind: record.Mark, Fault: record.Fault{Kind: record.TimeZero, Name: text}})
 }
 
 // Summary returns what the observer has found so far.
@@ -124,6 +169,15 @@ func (p *Pipeline) State() []observe.FE {
 	p.observerMu.Lock()
 	defer p.observerMu.Unlock()
 	return p.observer.State()
+}
+
+// StateOf returns nothing but the ID of an FE that has not been heard of.
+func (p *Pipeline) StateOf(fe decode.ID) observe.FE {
+	all := p.State()
+	if i := slices.IndexFunc(all, func(state observe.FE) bool { return state.ID == fe }); i >= 0 {
+		return all[i]
+	}
+	return observe.FE{ID: fe}
 }
 
 func (p *Pipeline) run() {

@@ -47,21 +47,27 @@ func (t *tracker) report(now time.Time) []record.Probes {
 	var runs []record.Probes
 	for ; len(t.open) > 0; t.open, t.first = t.open[1:], t.first+1 {
 		p := t.open[0]
-		isLost := p.delivered.IsZero()
-		if isLost && now.Sub(p.sent) < LossTimeout {
+		if p.delivered.IsZero() && now.Sub(p.sent) < LossTimeout {
 			break
 		}
-		if len(runs) == 0 || isLost != (runs[len(runs)-1].Lost > 0) {
-			runs = append(runs, record.Probes{FE: t.fe, First: p.sent.UTC()})
-		}
-		run := &runs[len(runs)-1]
-		run.Last, run.Sent = p.sent.UTC(), run.Sent+1
-		if isLost {
-			run.Lost++
-			run.LongestGap = max(run.LongestGap, p.sent.Sub(t.lastDelivery))
-		} else if gap := p.delivered.Sub(t.lastDelivery); gap > 0 {
-			run.LongestGap, t.lastDelivery = max(run.LongestGap, gap), p.delivered
-		}
+		runs = t.add(runs, p)
+	}
+	return runs
+}
+
+// add puts a probe whose fate is known at the end of runs.
+func (t *tracker) add(runs []record.Probes, p probe) []record.Probes {
+	isLost := p.delivered.IsZero()
+	if len(runs) == 0 || isLost != (runs[len(runs)-1].Lost > 0) {
+		runs = append(runs, record.Probes{FE: t.fe, First: p.sent.UTC()})
+	}
+	run := &runs[len(runs)-1]
+	run.Last, run.Sent = p.sent.UTC(), run.Sent+1
+	if isLost {
+		run.Lost++
+		run.LongestGap = max(run.LongestGap, p.sent.Sub(t.lastDelivery))
+	} else if gap := p.delivered.Sub(t.lastDelivery); gap > 0 {
+		run.LongestGap, t.lastDelivery = max(run.LongestGap, gap), p.delivered
 	}
 	return runs
 }

@@ -5,12 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
-	"sync"
 	"time"
 
 	"github.com/fpchaos/fpchaos/internal/ceadmin"
-	"github.com/fpchaos/fpchaos/internal/lab"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 )
@@ -24,19 +21,15 @@ func (r *run) do(ctx context.Context, step scenario.Step, link string) error {
 	if one, _ := r.FE(step.FE); one != nil {
 		fes = []scenario.Element{*one}
 	}
-	var doing sync.WaitGroup
 	errs := make([]error, len(fes))
-	for i, fe := range fes {
-		doing.Go(func() { errs[i] = r.doFor(ctx, step, fe, link) })
-	}
-	doing.Wait()
+	r.together(len(fes), func(i int) { errs[i] = r.doFor(ctx, step, fes[i], link) })
 	return cmp.Or(errs...)
 }
 
 // actor returns the CE that is to do a step: the master, or for a split brain the
 // first backup.
 func (r *run) actor(step scenario.Step, fe scenario.Element, link string) (*scenario.Element, error) {
-	state := r.State(fe)
+	state := r.records.StateOf(fe.ID)
 	switch {
 	case link != "":
 		return r.CE(link)
@@ -46,7 +39,7 @@ func (r *run) actor(step scenario.Step, fe scenario.Element, link string) (*scen
 		return r.CE(state.Master.String())
 	}
 	for i, ce := range r.CEs {
-		if ce.ID != state.Master && ce.HasAdmin() && lab.IsAssociated(state, ce) {
+		if ce.ID != state.Master && ce.HasAdmin() && state.IsAssociated(ce.ID) {
 			return &r.CEs[i], nil
 		}
 	}
@@ -58,7 +51,7 @@ func (r *run) doFor(ctx context.Context, step scenario.Step, fe scenario.Element
 	if err != nil {
 		return err
 	}
-	admin, ok := r.Admin(*ce)
+	operator, ok := r.Operator(*ce)
 	if !ok {
 		return fmt.Errorf(`%s cannot be told what to do: it has no "admin"`, ce.Name)
 	}
@@ -66,39 +59,34 @@ func (r *run) doFor(ctx context.Context, step scenario.Step, fe scenario.Element
 	for _, pair := range step.Values {
 		config.Values = append(config.Values, ceadmin.Component{Name: pair.Key, Value: pair.Value})
 	}
-	began := time.Now()
+	began := r.Now()
 	switch step.Do {
 	case scenario.SplitBrain:
-		err = r.splitBrain(ctx, admin, fe, *ce, config)
+		err = r.splitBrain(ctx, operator, fe, *ce, config)
 	case scenario.Teardown:
-		err = localhttp.Send(ctx, admin, http.MethodPost, ceadmin.Path(fe.ID, "teardown"), localhttp.Nothing(nil))
+		err = operator.Teardown(ctx, fe.ID)
 	default:
-		err = localhttp.Send(ctx, admin, http.MethodPost, ceadmin.Path(fe.ID, "config"), config)
+		err = operator.Configure(ctx, fe.ID, config)
 	}
-	if err != nil && ctx.Err() == nil && !isRefusal(err) && r.director.wasStruck(*ce, began) {
+	if err != nil && ctx.Err() == nil && !ceadmin.IsRefusal(err) && r.director.wasStruck(*ce, began) {
 		r.note(fmt.Sprintf("%s was cut short by a fault", step.Text()))
 		return nil
 	}
 	return err
 }
 
-func isRefusal(err error) bool {
-	status, ok := errors.AsType[*localhttp.StatusError](err)
-	return ok && status.Status == http.StatusConflict
-}
-
 // splitBrain by default has the backup try to make itself master. Whether the FE
 // obeys is for the expectations to judge.
-func (r *run) splitBrain(ctx context.Context, admin localhttp.Client, fe, ce scenario.Element, config ceadmin.Config) error {
+func (r *run) splitBrain(ctx context.Context, operator ceadmin.Operator, fe, ce scenario.Element, config ceadmin.Config) error {
 	if config.Values == nil {
 		config.Values = []ceadmin.Component{{Name: "FEPO.CEID", Value: ce.ID.String()}}
 	}
-	waiting, cancel := context.WithTimeout(ctx, min(time.Duration(r.HA.CEHDI), 5*time.Second))
+	waiting, cancel := r.WithTimeout(ctx, min(time.Duration(r.HA.CEHDI), 5*time.Second))
 	defer cancel()
-	switch err := localhttp.Send(waiting, admin, http.MethodPost, ceadmin.Path(fe.ID, "config"), config); {
+	switch err := operator.Configure(waiting, fe.ID, config); {
 	case errors.Is(err, context.DeadlineExceeded):
 		r.note(fmt.Sprintf("%s does not answer the Config of %s", fe.Name, ce.Name))
-	case err == nil || isRefusal(err):
+	case err == nil || ceadmin.IsRefusal(err):
 		r.note(fmt.Sprintf("%s ANSWERS the Config of %s", fe.Name, ce.Name))
 	default:
 		return err
@@ -114,9 +102,9 @@ func (r *run) changeRoutes(ctx context.Context, count int) error {
 	}
 	r.routes.Store(int64(count))
 	for _, ce := range r.CEs {
-		if admin, ok := r.Admin(ce); ok {
-			r.director.deeds.Go(func() {
-				err := localhttp.Send(ctx, admin, http.MethodPost, "/api/v1/reload", localhttp.Nothing(nil))
+		if operator, ok := r.Operator(ce); ok {
+			r.director.spawn(func() {
+				err := operator.Reload(ctx)
 				if _, isRefused := errors.AsType[*localhttp.StatusError](err); isRefused {
 					r.note(fmt.Sprintf("%s keeps its routes: %v", ce.Name, err))
 				}

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/exporters/result"
@@ -34,24 +35,25 @@ type director struct {
 	// struckAt is when a fault last started on each link.
 	struckAt map[string]time.Time
 	events   []observe.Event
-	// turns has, for each CE, the end of the last deed that it was given.
-	turns map[string]chan struct{}
-	deeds sync.WaitGroup
+	// isLosing has the FEs whose last probes were lost.
+	isLosing map[decode.ID]bool
+	// turns waits, for each CE, for the last deed that it was given.
+	turns map[string]func()
+	// deeds wait for all that were started.
+	deeds []func()
 }
-
-func millisSince(t time.Time) observe.Millis { return observe.Millis(time.Since(t)) }
 
 // start makes it time 0.
 func (d *director) start(ctx context.Context) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	r := d.run
-	d.stepOf, d.hits, d.struckAt, d.turns = map[string]int{}, map[string]uint64{}, map[string]time.Time{}, map[string]chan struct{}{}
-	d.hasBegun, r.zero = true, time.Now()
+	d.stepOf, d.hits, d.struckAt, d.turns = map[string]int{}, map[string]uint64{}, map[string]time.Time{}, map[string]func(){}
+	d.hasBegun, d.isLosing, r.zero = true, map[decode.ID]bool{}, r.Now()
 	d.perform = func(step int, link string) { d.queue(ctx, step, link) }
-	r.outputs.MarkZero(r.zero, fmt.Sprintf("time 0: %s is the master of %s", r.NameOf(r.State(r.FEs[0]).Master), r.FEs[0].Name))
+	r.records.MarkZero(r.zero, fmt.Sprintf("time 0: %s is the master of %s", r.NameOf(r.records.StateOf(r.FEs[0].ID).Master), r.FEs[0].Name))
 	for i, step := range r.Steps {
-		active, err := r.Proxy.AddFault(step.Scheduled())
+		active, err := r.AddFault(step.Scheduled())
 		if err != nil {
 			return step.Node.Wrap(err)
 		}
@@ -60,17 +62,45 @@ func (d *director) start(ctx context.Context) error {
 	return nil
 }
 
-// stop takes back the steps that have not started, and waits for the deeds.
-func (d *director) stop() {
-	for _, f := range slices.Backward(d.run.Proxy.Faults()) {
+// takeBack is for the steps that have not started.
+func (d *director) takeBack() {
+	for _, f := range slices.Backward(d.run.Faults()) {
 		if f.Waiting && f.Times <= 1 {
-			d.run.Proxy.RemoveFault(f.ID)
+			d.run.RemoveFault(f.ID)
 		}
 	}
+}
+
+// stop starts no more, and waits for the deeds.
+func (d *director) stop() {
+	d.takeBack()
 	d.mu.Lock()
-	d.perform = nil
-	d.mu.Unlock()
-	d.deeds.Wait()
+	defer d.mu.Unlock()
+	for d.perform = nil; len(d.deeds) > 0; {
+		wait := d.deeds[0]
+		d.deeds = d.deeds[1:]
+		d.mu.Unlock()
+		wait()
+		d.mu.Lock()
+	}
+}
+
+// spawn starts more work for a deed, which does not wait for it.
+func (d *director) spawn(work func()) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.deeds = append(d.deeds, d.run.Go(work))
+}
+
+// heal takes the steps that wait first, so that the end of a fault sets none off.
+func (d *director) heal() {
+	for _, isWaiting := range []bool{true, false} {
+		for _, f := range d.run.Faults() {
+			if f.Waiting == isWaiting {
+				d.run.RemoveFault(f.ID)
+			}
+		}
+	}
 }
 
 func (d *director) observe(r record.Record, events []observe.Event) {
@@ -79,7 +109,12 @@ func (d *director) observe(r record.Record, events []observe.Event) {
 	if !d.hasBegun {
 		return
 	}
-	d.run.timeline.Observe(r, events)
+	if d.run.timeline != nil {
+		d.run.timeline.Observe(r, events)
+	}
+	if r.Kind == record.Probed {
+		d.isLosing[r.Probes.FE] = r.Probes.Lost > 0
+	}
 	for _, event := range events {
 		if scenario.CanExpect(event.Kind) && len(d.events) < maxEvents {
 			d.events = append(d.events, event)
@@ -106,12 +141,14 @@ func (d *director) observe(r record.Record, events []observe.Event) {
 // queue lets a CE do its deeds in the order of the steps. It needs mu.
 func (d *director) queue(ctx context.Context, i int, link string) {
 	step := d.run.Steps[i]
-	before, done := d.turns[link], make(chan struct{})
-	d.turns[link] = done
-	d.deeds.Go(func() {
-		defer close(done)
-		if before != nil {
-			<-before
+	if step.Do == scenario.Heal {
+		d.deeds = append(d.deeds, d.run.Go(d.heal))
+		return
+	}
+	awaitTurn := d.turns[link]
+	d.turns[link] = d.run.Go(func() {
+		if awaitTurn != nil {
+			awaitTurn()
 		}
 		if err := d.run.do(ctx, step, link); err != nil && ctx.Err() == nil {
 			d.run.note(fmt.Sprintf("%s FAILED: %v", step.Text(), err))
@@ -120,11 +157,12 @@ func (d *director) queue(ctx context.Context, i int, link string) {
 			d.steps[i].Error = err.Error()
 		}
 	})
+	d.deeds = append(d.deeds, d.turns[link])
 }
 
 // wasStruck reports whether a fault has started on a CE's link since then.
 func (d *director) wasStruck(ce scenario.Element, since time.Time) bool {
-	d.run.outputs.Sync()
+	d.run.records.Flush()
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return d.struckAt[ce.Name].After(since) || d.struckAt[""].After(since)
@@ -133,7 +171,7 @@ func (d *director) wasStruck(ce scenario.Element, since time.Time) bool {
 // report also returns a failed expectation for each step that did not happen: a
 // run without it has not shown what the scenario says.
 func (d *director) report() (steps []result.Step, unmet []result.Expectation) {
-	for _, f := range d.run.Proxy.Faults() {
+	for _, f := range d.run.Faults() {
 		if !f.Waiting {
 			d.hits[f.ID] = f.Hits
 		}

@@ -47,7 +47,7 @@ func (d *display) draw(lines, status string) error {
 func (r *run) showProgress(ctx context.Context) {
 	defer r.display.show("")
 	for ticker, total := time.Tick(redrawEvery), time.Duration(r.Duration); ctx.Err() == nil; <-ticker {
-		summary, passed := r.outputs.Summary(), min(total, time.Since(r.zero))
+		summary, passed := r.records.Summary(), min(total, time.Since(r.zero))
 		master := "none"
 		if id, ok := summary.Masters[r.FEs[0].ID]; ok {
 			master = r.NameOf(id)

@@ -4,16 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
+	"slices"
 	"strings"
-	"sync"
 	"time"
 
+	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/internal/ceadmin"
-	"github.com/fpchaos/fpchaos/internal/feadmin"
-	"github.com/fpchaos/fpchaos/internal/lab"
-	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 )
 
@@ -26,20 +23,12 @@ const (
 
 // read asks each FE for what the expectations need.
 func (r *run) read(ctx context.Context) map[decode.ID]scenario.Reading {
-	var (
-		asking sync.WaitGroup
-		mu     sync.Mutex
-	)
+	each := make([]scenario.Reading, len(r.FEs))
+	r.together(len(r.FEs), func(i int) { each[i] = r.readFE(ctx, r.FEs[i]) })
 	readings := map[decode.ID]scenario.Reading{}
-	for _, fe := range r.FEs {
-		asking.Go(func() {
-			reading := r.readFE(ctx, fe)
-			mu.Lock()
-			defer mu.Unlock()
-			readings[fe.ID] = reading
-		})
+	for i, fe := range r.FEs {
+		readings[fe.ID] = each[i]
 	}
-	asking.Wait()
 	return readings
 }
 
@@ -53,25 +42,64 @@ func orWhyNot(value string, err error) string {
 func (r *run) readFE(ctx context.Context, fe scenario.Element) scenario.Reading {
 	reading := scenario.Reading{Components: map[string]string{}}
 	component := func(name string) string {
-		found, err := ask[ceadmin.Component](ctx, r, fe, "components/"+url.PathEscape(name))
+		found, err := ask(ctx, r, fe, func(ctx context.Context, o ceadmin.Operator) (ceadmin.Component, error) {
+			return o.Component(ctx, fe.ID, name)
+		})
 		return orWhyNot(textOf(found), err)
 	}
-	if admin, ok := r.Admin(fe); ok && r.Expect.FEState != nil {
-		asking, cancel := context.WithTimeout(ctx, askPatience)
+	if r.Expect.Has("recovered") {
+		reading.Recovery = r.recovery(ctx, fe)
+	}
+	if fe.HasAdmin() && r.Expect.FEState != nil {
+		asking, cancel := r.WithTimeout(ctx, askPatience)
 		defer cancel()
-		status, err := localhttp.Get[feadmin.Status](asking, admin, feadmin.StatusPath)
-		reading.State = orWhyNot(status.State, err)
+		reading.State = orWhyNot(r.FEState(asking, fe))
 	} else if r.Expect.FEState != nil {
 		reading.State = component("FEObject.FEState")
 	}
 	if r.Expect.Has("routes_converged") {
-		held, err := ask[[]string](ctx, r, fe, "routes")
+		held, err := ask(ctx, r, fe, func(ctx context.Context, o ceadmin.Operator) ([]string, error) { return o.Routes(ctx, fe.ID) })
 		reading.Routes = orWhyNot(compareRoutes(held, int(r.routes.Load())), err)
 	}
 	for _, pair := range r.Expect.Components {
 		reading.Components[pair.Key] = component(pair.Key)
 	}
 	return reading
+}
+
+// recovery says what is still amiss with an FE, if anything.
+func (r *run) recovery(ctx context.Context, fe scenario.Element) string {
+	state := r.records.StateOf(fe.ID)
+	isHot := state.Settings["HAMode"] == uint64(slices.Index(scenario.Modes, "hot")) && state.Settings["CEFailoverPolicy"] == 1
+	if state.Master == 0 {
+		return "no master"
+	} else if r.director.isLosing[fe.ID] {
+		return "no forwarding"
+	}
+	for _, element := range r.CEs {
+		operator, canAsk := r.Operator(element)
+		if !state.IsAssociated(element.ID) && isHot {
+			return "no association with " + element.Name
+		} else if !canAsk {
+			continue
+		}
+		asking, cancel := r.WithTimeout(ctx, askPatience)
+		known, err := operator.FEs(asking)
+		cancel()
+		view := ce.FE{}
+		if i := slices.IndexFunc(known, func(known ce.FE) bool { return known.ID == fe.ID }); i >= 0 {
+			view = known[i]
+		}
+		switch isMaster := element.ID == state.Master; {
+		case err != nil && state.IsAssociated(element.ID):
+			return scenario.Unknown + err.Error()
+		case !isMaster && view.Master == element.ID:
+			return element.Name + " taking itself for a second master"
+		case isMaster && !view.Synced:
+			return "a master, " + element.Name + ", that has not configured it"
+		}
+	}
+	return scenario.Recovered
 }
 
 // textOf writes a table as lfb.Type.Format does.
@@ -87,18 +115,18 @@ func textOf(c ceadmin.Component) string {
 }
 
 // ask tries each associated CE that can be told to ask, the master first.
-func ask[T any](ctx context.Context, r *run, fe scenario.Element, what string) (answer T, err error) {
-	state := r.State(fe)
+func ask[T any](ctx context.Context, r *run, fe scenario.Element, question func(context.Context, ceadmin.Operator) (T, error)) (answer T, err error) {
+	state := r.records.StateOf(fe.ID)
 	err = errors.New("no CE that could ask is associated")
 	for _, wantsMaster := range []bool{true, false} {
 		for _, ce := range r.CEs {
-			admin, ok := r.Admin(ce)
-			if !ok || !lab.IsAssociated(state, ce) || (ce.ID == state.Master) != wantsMaster {
+			operator, ok := r.Operator(ce)
+			if !ok || !state.IsAssociated(ce.ID) || (ce.ID == state.Master) != wantsMaster {
 				continue
 			}
-			asking, cancel := context.WithTimeout(ctx, askPatience+time.Duration(r.routes.Load())*time.Duration(len(r.FEs))*rowPatience)
-			answer, err = localhttp.Get[T](asking, admin, ceadmin.Path(fe.ID, what))
-			if cancel(); err == nil || isRefusal(err) {
+			asking, cancel := r.WithTimeout(ctx, askPatience+time.Duration(r.routes.Load())*time.Duration(len(r.FEs))*rowPatience)
+			answer, err = question(asking, operator)
+			if cancel(); err == nil || ceadmin.IsRefusal(err) {
 				return answer, err
 			}
 		}
@@ -109,7 +137,7 @@ func ask[T any](ctx context.Context, r *run, fe scenario.Element, what string) (
 func compareRoutes(held []string, count int) string {
 	missing, others := make(map[string]bool, count), 0
 	for n := range count {
-		missing[lab.Route(n)] = true
+		missing[scenario.RouteLine(n)] = true
 	}
 	for _, route := range held {
 		if !missing[route] {

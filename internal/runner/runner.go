@@ -1,4 +1,4 @@
-// Package runner plays a scenario on real processes and sockets.
+// Package runner plays a scenario on real processes and sockets, or in virtual time.
 package runner
 
 import (
@@ -8,7 +8,7 @@ import (
 	"io"
 	"log/slog"
 	"path/filepath"
-	"sync"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -19,10 +19,11 @@ import (
 	"github.com/fpchaos/fpchaos/internal/lab"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/outputs"
+	"github.com/fpchaos/fpchaos/internal/pipeline"
 	"github.com/fpchaos/fpchaos/internal/printable"
 	"github.com/fpchaos/fpchaos/internal/scenario"
+	"github.com/fpchaos/fpchaos/internal/sim"
 	"github.com/fpchaos/fpchaos/internal/timeline"
-	"github.com/fpchaos/fpchaos/proxy/api"
 )
 
 // JUnitFile is in each output folder.
@@ -46,8 +47,9 @@ type Config struct {
 // run is one playing of a scenario.
 type run struct {
 	*scenario.Scenario
-	*lab.Lab
-	outputs  *outputs.Outputs
+	stage
+	records *pipeline.Pipeline
+	// display and timeline are nil for a run that no one watches.
 	display  *display
 	timeline *timeline.Timeline
 	director director
@@ -57,33 +59,53 @@ type run struct {
 	routes atomic.Int64
 }
 
+func newRun(s *scenario.Scenario) *run {
+	r := &run{Scenario: s}
+	r.director.run = r
+	r.routes.Store(int64(s.Routes))
+	return r
+}
+
 // Run returns when every process that it started has exited. A run that ctx cuts
 // short after time 0 still saves what it has, and fails.
 func Run(ctx context.Context, s *scenario.Scenario, config Config) (outcome result.Result, err error) {
-	r := &run{Scenario: s, display: &display{out: config.Progress}}
+	r, clock := newRun(s), &sim.Clock{}
+	r.display = &display{out: config.Progress}
 	r.timeline = timeline.New(r.display, s.NameOf, func(t time.Time) string {
 		return fmt.Sprintf("%8.3f s", t.Sub(r.zero).Round(time.Millisecond).Seconds())
 	})
-	r.director.run = r
-	r.routes.Store(int64(s.Routes))
 	files := outputs.Config{Dir: config.Dir, OtherFiles: append(lab.Files(s), JUnitFile), Overwrite: config.Overwrite, Logger: config.Logger,
 		Rotation: config.Rotation, Run: s.Run(), Scenario: s.Text, Page: report.Options{Title: s.Name, Name: s.NameOf}}
-	if r.outputs, err = outputs.Open(ctx, files, r.director.observe); err != nil {
+	where := "on " + lab.Describe(s.Transport)
+	if s.IsSimulated {
+		files.Clock, where = clock.Now, "in a simulation"
+	}
+	out, err := outputs.Open(ctx, files, r.director.observe)
+	if err != nil {
 		return outcome, err
 	}
-	_, _ = fmt.Fprintf(r.display, "%s: %s and %s on %s, seed %d\n", printable.Text(s.Name), count(len(s.FEs), "FE"), count(len(s.CEs), "CE"), lab.Describe(s.Transport), s.Seed)
-	if r.Lab, err = lab.Start(ctx, s, config.Dir, r.outputs); err == nil {
+	r.records = out.Pipeline
+	_, _ = fmt.Fprintf(r.display, "%s: %s and %s %s, seed %d\n", printable.Text(s.Name), count(len(s.FEs), "FE"), count(len(s.CEs), "CE"), where, s.Seed)
+	if s.IsSimulated {
+		r.stage, err = r.simulateWithLogs(clock, config.Dir)
+	} else {
+		r.stage, err = r.startReal(ctx, config, out)
+	}
+	if err == nil {
 		defer r.Stop()
 		err = r.AwaitReady(ctx)
 	}
 	if err != nil {
-		r.outputs.Discard(ctx)
+		out.Discard(ctx)
 		return outcome, err
 	}
-	if outcome, err = r.play(ctx, config); err != nil {
+	if outcome, err = r.play(ctx); err != nil {
 		return outcome, err
 	}
-	return outcome, cmp.Or(r.outputs.Save(context.WithoutCancel(ctx), outcome), outputs.WriteFile(filepath.Join(config.Dir, JUnitFile), outcome.WriteJUnit))
+	if config.Conclude != nil {
+		config.Conclude(&outcome, r.director.events)
+	}
+	return outcome, cmp.Or(out.Save(context.WithoutCancel(ctx), outcome), outputs.WriteFile(filepath.Join(config.Dir, JUnitFile), outcome.WriteJUnit))
 }
 
 func count(n int, what string) string {
@@ -93,58 +115,34 @@ func count(n int, what string) string {
 	return fmt.Sprint(n, " ", what)
 }
 
-func (r *run) play(ctx context.Context, config Config) (result.Result, error) {
+func (r *run) play(ctx context.Context) (result.Result, error) {
 	playing, stop := context.WithCancel(ctx)
-	var helpers sync.WaitGroup
-	finish := func() {
-		stop()
-		r.director.stop()
-		helpers.Wait()
-		// Before the FEs are asked and the processes stop, which is no part of it.
-		r.outputs.Close()
+	defer stop()
+	r.records.Flush()
+	err := r.director.start(playing)
+	var findings []result.Expectation
+	if err == nil {
+		findings = r.Play(playing, r.zero.Add(time.Duration(r.Duration)))
 	}
-	r.outputs.Sync()
-	if err := r.director.start(playing); err != nil {
-		finish()
+	lasted := r.Now().Sub(r.zero)
+	if ctx.Err() != nil {
+		got := "interrupted after " + lasted.Round(time.Millisecond).String()
+		findings = append(findings, result.Expectation{Name: "duration", Wanted: time.Duration(r.Duration).String(), Got: got})
+	}
+	stop()
+	r.director.stop()
+	// Before the FEs are asked and the processes stop, which is no part of it.
+	if r.records.Close(); err != nil {
 		return result.Result{}, err
 	}
-	helpers.Go(func() { r.Probe(playing) })
-	if config.IsTerminal {
-		helpers.Go(func() { r.showProgress(playing) })
-	}
-	if config.API != nil {
-		helpers.Go(func() { config.API.Serve(playing, api.Handler(r.Proxy, r.outputs.Handler())) })
-	}
-	mishaps := r.wait(ctx)
-	finish()
-
-	evidence := scenario.Evidence{Summary: r.outputs.Summary(), Events: r.director.events, Readings: r.read(ctx)}
 	steps, unmet := r.director.report()
-	outcome := result.New(evidence.Summary, append(append(r.Judge(evidence), unmet...), mishaps...)...)
-	outcome.Scenario = &result.Scenario{Name: r.Name, Seed: r.Seed, Transport: string(r.Transport), Start: r.zero.UTC(), Duration: millisSince(r.zero), Steps: steps}
-	if config.Conclude != nil {
-		config.Conclude(&outcome, evidence.Events)
-	}
+	evidence := scenario.Evidence{Summary: r.records.Summary(), Events: r.director.events, Readings: r.read(ctx)}
+	outcome := result.New(evidence.Summary, slices.Concat(r.Judge(evidence), unmet, findings)...)
+	outcome.Scenario = &result.Scenario{Name: r.Name, Seed: r.Seed, Transport: string(r.Transport), Start: r.zero.UTC(), Duration: observe.Millis(lasted), Steps: steps}
 	return outcome, nil
-}
-
-// wait lets the duration pass, and returns what made the run worthless.
-func (r *run) wait(ctx context.Context) (mishaps []result.Expectation) {
-	for end := time.After(time.Until(r.zero.Add(time.Duration(r.Duration)))); ; {
-		select {
-		case <-end:
-			return mishaps
-		case err := <-r.Deaths:
-			r.note(err.Error())
-			mishaps = append(mishaps, result.Expectation{Name: "processes", Wanted: "none to end but by a fault", Got: err.Error()})
-		case <-ctx.Done():
-			got := "interrupted after " + time.Since(r.zero).Round(time.Millisecond).String()
-			return append(mishaps, result.Expectation{Name: "duration", Wanted: time.Duration(r.Duration).String(), Got: got})
-		}
-	}
 }
 
 // note puts a line among the records, and so on the timeline.
 func (r *run) note(text string) {
-	r.outputs.Put(record.Record{Time: time.Now(), Kind: record.Mark, Fault: record.Fault{Name: text}})
+	r.records.Put(record.Record{Time: r.Now(), Kind: record.Mark, Fault: record.Fault{Name: text}})
 }

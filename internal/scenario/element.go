@@ -174,19 +174,3 @@ func (e Element) checkFE() error {
 	}
 	return nil
 }
-
-// LastingRoutes is how many of the routes no step takes away. Those are probed.
-func (s *Scenario) LastingRoutes() int {
-	count := s.Routes
-	for _, step := range s.Steps {
-		if step.Do == ChangeRoutes {
-			count = min(count, step.Routes)
-		}
-	}
-	return count
-}
-
-// IsProbed reports whether probes go through an FE.
-func (s *Scenario) IsProbed(fe Element) bool {
-	return s.ProbeRate > 0 && (fe.Probe != nil || fe.IsOurs() && s.LastingRoutes() > 0)
-}

@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/inject"
@@ -35,6 +34,7 @@ type Expect struct {
 	Events          []string               `json:"events" jsonschema:"Exactly these events after time 0, each as KIND or KIND(CE)."`
 	FEState         PerFE                  `json:"fe_state" jsonschema:"FEState at the end: OperEnable, OperDisable or AdminDisable."`
 	RoutesConverged bool                   `json:"routes_converged" jsonschema:"Whether, at the end, the FEs hold the CEs' routes and no others."`
+	Recovered       bool                   `json:"recovered" jsonschema:"Whether, at the end, each FE has a master, is associated as its mode says and forwards, and every CE knows its part."`
 	Components      yamlfile.Pairs[string] `json:"components" jsonschema:"Components, such as FEPO.FEHI, and their values at the end."`
 }
 
@@ -108,7 +108,7 @@ func (e *Expect) Has(key string) bool { return e.Node != nil && e.Node.Has(key) 
 func (s *Scenario) checkExpectations() error {
 	e := &s.Expect
 	for _, limit := range e.timeLimits() {
-		if e.Has(limit.key) && *limit.under <= 0 || *limit.under > inject.Duration(366*24*time.Hour) {
+		if e.Has(limit.key) && *limit.under <= 0 || *limit.under > inject.Duration(longest) {
 			return e.Node.At(limit.key).Errorf("%s must be above 0, and at most a year", limit.key)
 		}
 	}
@@ -179,7 +179,7 @@ func (s *Scenario) checkEvidence() error {
 		isMet bool
 		why   string
 	}{
-		{"probes_lost", isProbed, noProbes}, {gapKey, isProbed, noProbes}, {"components", canAsk, noCE}, {"routes_converged", canAsk, noCE},
+		{"probes_lost", isProbed, noProbes}, {gapKey, isProbed, noProbes}, {"components", canAsk, noCE}, {"recovered", canAsk, noCE}, {"routes_converged", canAsk, noCE},
 		{"routes_converged", s.Routes > 0, `the scenario has no "routes"`},
 		{"fe_state", canAsk || !slices.ContainsFunc(s.FEs, func(fe Element) bool { return !fe.HasAdmin() }), noCE},
 	} {

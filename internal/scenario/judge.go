@@ -13,8 +13,11 @@ import (
 	"github.com/fpchaos/fpchaos/exporters/result"
 )
 
-// Converged is what [Reading.Routes] says of an FE that holds the right routes.
-const Converged = "converged"
+// What the Routes and the Recovery of a [Reading] say if all is well.
+const (
+	Converged = "converged"
+	Recovered = "recovered"
+)
 
 // Evidence is what a run found.
 type Evidence struct {
@@ -28,8 +31,8 @@ type Evidence struct {
 // Reading has, in place of a value that could not be read, why not. That starts
 // with [Unknown].
 type Reading struct {
-	State, Routes string
-	Components    map[string]string
+	State, Routes, Recovery string
+	Components              map[string]string
 }
 
 // Unknown starts the text of what could not be read.
@@ -78,19 +81,28 @@ func (s *Scenario) judgeFEs(found Evidence) (verdicts []result.Expectation) {
 		}))
 	}
 	verdicts = append(verdicts, s.judgePerFE("fe_state", e.FEState, func(fe decode.ID) string { return found.Readings[fe].State })...)
-	if wanted := Converged; e.Has("routes_converged") {
-		if !e.RoutesConverged {
-			wanted = "not " + Converged
-		}
-		verdicts = append(verdicts, judgeEach(s.FEs, "routes_converged", wanted, func(fe decode.ID) (string, bool) {
-			got := found.Readings[fe].Routes
-			return got, (got == Converged) == e.RoutesConverged && !strings.HasPrefix(got, Unknown)
-		}))
+	if e.Has("routes_converged") {
+		verdicts = append(verdicts, s.judgeWhether("routes_converged", Converged, e.RoutesConverged, func(fe decode.ID) string { return found.Readings[fe].Routes }))
+	}
+	if e.Has("recovered") {
+		verdicts = append(verdicts, s.judgeWhether("recovered", Recovered, e.Recovered, func(fe decode.ID) string { return found.Readings[fe].Recovery }))
 	}
 	for _, pair := range e.Components {
 		verdicts = append(verdicts, s.judgePerFE(pair.Key, PerFE{{Value: pair.Value}}, func(fe decode.ID) string { return found.Readings[fe].Components[pair.Key] })...)
 	}
 	return verdicts
+}
+
+// judgeWhether is for a reading that is either word, or says why not.
+func (s *Scenario) judgeWhether(name, word string, isWanted bool, get func(decode.ID) string) result.Expectation {
+	wanted := word
+	if !isWanted {
+		wanted = "not " + word
+	}
+	return judgeEach(s.FEs, name, wanted, func(fe decode.ID) (string, bool) {
+		got := get(fe)
+		return got, (got == word) == isWanted && !strings.HasPrefix(got, Unknown)
+	})
 }
 
 func (s *Scenario) nameOrNone(id decode.ID) string {

@@ -35,5 +35,5 @@ func (s *Scenario) Run() record.Run {
 	for i := 0; areOurs && i < len(s.CEs); i++ {
 		known.CEs = append(known.CEs, s.CEs[i].ID)
 	}
-	return record.Run{Seed: s.Seed, Transport: string(s.Transport), Slow: s.slowdown, Known: known}
+	return record.Run{Seed: s.Seed, Transport: string(s.Transport), Slow: s.slowdown, Simulated: s.IsSimulated, Known: known}
 }

@@ -11,6 +11,7 @@ import (
 	"io"
 	"math"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -33,6 +34,7 @@ const (
 	MaxFEs = 256
 
 	defaultRoutes = 1000
+	longest       = 366 * 24 * time.Hour
 	// settling is how long a scenario without a duration goes on after its steps.
 	settling    = inject.Duration(2 * time.Second)
 	millisecond = inject.Duration(time.Millisecond)
@@ -51,12 +53,14 @@ type Scenario struct {
 	Elements  yamlfile.Pairs[Element] `json:"elements" jsonschema:"Your own FEs and CEs, by names such as ce2."`
 	Routes    int                     `json:"routes" jsonschema:"How many routes the CEs load. The default is 1000, or 0 if a CE is your own."`
 	HA        HA                      `json:"ha" jsonschema:"The FEs' settings."`
+	Network   Network                 `json:"network" jsonschema:"The network of a simulated run. A run on real sockets has its host's."`
 	ProbeRate int                     `json:"probe_rate" jsonschema:"Probes a second through each FE; 0 for none. The default is 1000, and less with many FEs."`
 
 	Startup   inject.Duration `json:"startup" jsonschema:"How long it may take to reach time 0. The default is 1m."`
 	Duration  inject.Duration `json:"duration" jsonschema:"From time 0, when every FE is associated, configured and forwarding."`
 	Tolerance inject.Duration `json:"tolerance" jsonschema:"How far off a time may be before a rule of RFC 7121 fails. The default is half of CEHDI, and at least 100ms."`
 	Steps     []Step          `json:"steps" jsonschema:"Faults, and other things to do."`
+	Heal      inject.Duration `json:"heal" jsonschema:"When every fault ends, and the steps that have not started are taken back."`
 	Expect    Expect          `json:"expect" jsonschema:"What makes the run pass."`
 
 	// FEs and CEs are all the elements, ours and the user's.
@@ -64,8 +68,10 @@ type Scenario struct {
 	// Dir is where the file's commands run, and its paths start.
 	Dir string `json:"-"`
 	// Text is the file in UTF-8.
-	Text     string `json:"-"`
-	slowdown int
+	Text string `json:"-"`
+	// IsSimulated is set by [Scenario.Simulate].
+	IsSimulated bool `json:"-"`
+	slowdown    int
 }
 
 // HA is the settings of RFC 7121 that each FE starts with.
@@ -78,6 +84,20 @@ type HA struct {
 	FEHI           inject.Duration `json:"fehi" jsonschema:"The FE's heartbeat interval. The default is 100ms."`
 	FEHBPolicy     uint8           `json:"fehb_policy" jsonschema:"0 only answers heartbeats; 1, the default, also sends its own."`
 	CEFTI          inject.Duration `json:"cefti" jsonschema:"How long to forward without a master. The default is 2s."`
+}
+
+// Network is the way between an FE and a CE, with the proxy halfway.
+type Network struct {
+	Node    *yamlfile.Node  `json:"-"`
+	Latency inject.Duration `json:"latency" jsonschema:"One way. The default is 200us."`
+	Jitter  inject.Duration `json:"jitter" jsonschema:"How much the latency varies, either way. The default is half of it."`
+}
+
+func (n *Network) check() error {
+	if !n.Node.Has("jitter") {
+		n.Jitter = n.Latency / 2
+	}
+	return cmp.Or(within(n.Node, "latency", time.Duration(n.Latency), time.Microsecond, time.Minute), within(n.Node, "jitter", time.Duration(n.Jitter), 0, time.Duration(n.Latency)))
 }
 
 // IsHot reports whether FEs associate with their backups.
@@ -93,7 +113,8 @@ func Read(path string, source io.Reader) (*Scenario, error) {
 	}
 	s := &Scenario{
 		Name: strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), Dir: filepath.Dir(path), Seed: 1, FECount: 1, CECount: 3, Startup: 60_000 * millisecond,
-		HA: HA{Node: root, Mode: "hot", FailoverPolicy: 1, FEHBPolicy: 1, CEHDI: 300 * millisecond, FEHI: 100 * millisecond, CEFTI: 2000 * millisecond},
+		HA:      HA{Node: root, Mode: "hot", FailoverPolicy: 1, FEHBPolicy: 1, CEHDI: 300 * millisecond, FEHI: 100 * millisecond, CEFTI: 2000 * millisecond},
+		Network: Network{Node: root, Latency: millisecond / 5},
 	}
 	if err := yamlfile.Decode(root, s); err != nil {
 		return nil, err
@@ -103,7 +124,7 @@ func Read(path string, source io.Reader) (*Scenario, error) {
 	if !root.Has("probe_rate") {
 		s.ProbeRate = probeRate(s.FECount)
 	}
-	for _, check := range []func() error{s.checkNetwork, s.HA.check, s.checkElements, s.checkSteps, s.checkExpectations} {
+	for _, check := range []func() error{s.checkNetwork, s.HA.check, s.Network.check, s.checkElements, s.checkSteps, s.checkExpectations} {
 		if err := check(); err != nil {
 			return nil, err
 		}
@@ -127,7 +148,6 @@ func (s *Scenario) checkNetwork() (err error) {
 			return s.Node.At("transport").Wrap(err)
 		}
 	}
-	const longest = 366 * 24 * time.Hour
 	if s.Node.Has("duration") {
 		err = within(s.Node, "duration", time.Duration(s.Duration), time.Millisecond, longest)
 	}
@@ -150,6 +170,17 @@ func (h *HA) check() (err error) {
 		within(h.Node, "failover_policy", h.FailoverPolicy, 0, 1), within(h.Node, "cehb_policy", h.CEHBPolicy, 0, 1), within(h.Node, "fehb_policy", h.FEHBPolicy, 0, 1))
 }
 
+// Simulate makes it a scenario for virtual time.
+func (s *Scenario) Simulate() error {
+	for _, e := range slices.Concat(s.FEs, s.CEs) {
+		if !e.IsOurs() {
+			return e.Node.Errorf("%s is an element of your own, and only fpchaos's can be simulated", e.Name)
+		}
+	}
+	s.IsSimulated, s.Transport = true, "simulated"
+	return nil
+}
+
 // MaxSlowdown keeps every time within a [time.Duration].
 const MaxSlowdown = 100
 
@@ -160,7 +191,7 @@ func (s *Scenario) Slow(factor int) error {
 		return fmt.Errorf("want a factor from 1 to %d", MaxSlowdown)
 	}
 	s.slowdown *= factor
-	times := []*inject.Duration{&s.Tolerance, &s.Duration, &s.Startup, &s.HA.CEHDI, &s.HA.FEHI, &s.HA.CEFTI}
+	times := []*inject.Duration{&s.Tolerance, &s.Duration, &s.Startup, &s.HA.CEHDI, &s.HA.FEHI, &s.HA.CEFTI, &s.Network.Latency, &s.Network.Jitter}
 	for _, limit := range s.Expect.timeLimits() {
 		times = append(times, limit.under)
 	}

@@ -25,9 +25,12 @@ const (
 	Transaction  Deed = "transaction"
 	SplitBrain   Deed = "split_brain"
 	ChangeRoutes Deed = "routes"
+
+	// Heal is the step that a scenario's key of that name stands for.
+	Heal Deed = "heal"
 )
 
-// Deeds lists them all.
+// Deeds lists those that a step may name.
 var Deeds = []Deed{Handover, Teardown, Set, Transaction, SplitBrain, ChangeRoutes}
 
 // deedKeys has the key that a deed needs, if any. A split brain may have values.
@@ -131,7 +134,7 @@ func (s *Scenario) checkSteps() error {
 		}
 		return found.ID.String(), nil
 	}}
-	var last inject.Duration
+	last := s.Heal
 	for i := range s.Steps {
 		step := &s.Steps[i]
 		if err := s.checkStep(step, r); err != nil {
@@ -142,7 +145,12 @@ func (s *Scenario) checkSteps() error {
 		}
 	}
 	s.Duration = cmp.Or(s.Duration, last+s.HA.CEHDI+settling)
-	return nil
+	if !s.Node.Has("heal") {
+		return nil
+	}
+	mark := inject.Fault{Kind: inject.Mark, At: s.Heal, Name: "heal everything"}
+	s.Steps = append(s.Steps, Step{FaultStep: FaultStep{Node: s.Node.At("heal"), Fault: mark}, Do: Heal})
+	return within(s.Node, "heal", time.Duration(s.Heal), time.Millisecond, min(longest, time.Duration(s.Duration)-time.Millisecond))
 }
 
 func (s *Scenario) checkStep(step *Step, r roster) (err error) {

@@ -5,7 +5,7 @@
  * @typedef {{passed: boolean, failovers: Failover[], failovers_omitted?: number, records_missed: number,
  *   probes: {sent: number, lost: number, longest_gap_ms: number}, messages: {seen: number, dropped: number, malformed: number},
  *   expectations: {name: string, wanted: string, got: string, held: boolean}[], rules: Rule[],
- *   warnings?: {warning: string, count: number, first: Finding}[], scenario?: {seed: number, transport: string}}} Result
+ *   warnings?: {warning: string, count: number, first: Finding}[], simulated?: boolean, scenario?: {seed: number, transport: string}}} Result
  * @typedef {{fe: string, from: string, to?: string, start: string, cause: string, fault?: {id: string, link: string, match?: string},
  *   detect_ms: number, backup_ms: number, associate_ms: number, restore_ms: number, total_ms: number, stuck_in?: string,
  *   probes_lost?: number}} Failover

@@ -13,6 +13,7 @@ function drawVerdict() {
   const doubts = [...notes, ...(result.records_missed ? [`${count(result.records_missed, "record")} missed, so the figures may be incomplete`] : [])];
   const held = result.expectations.filter((e) => e.held).length, passed = result.rules.filter((r) => r.verdict === "pass").length;
   const facts = [
+    result.simulated && "SIMULATED, in virtual time",
     count(result.failovers.length + (result.failovers_omitted ?? 0), "failover"),
     result.expectations.length > 0 && `${held} of ${count(result.expectations.length, "expectation")} held`,
     `${passed} of ${result.rules.length} rules passed, ${result.rules.filter((r) => r.verdict === "fail").length} failed`,
