@@ -59,6 +59,6 @@ Start with: fpchaos demo`,
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w (see %s --help)", err, cmd.CommandPath())
 	})
-	root.AddCommand(demoCommand(), runCommand(), proxyCommand(), faultCommand(), probeCommand(), decodeCommand(), checkCommand(), reportCommand(), exportCommand(), replayCommand(), feCommand(), ceCommand())
+	root.AddCommand(demoCommand(), runCommand(), exploreCommand(), proxyCommand(), faultCommand(), probeCommand(), decodeCommand(), checkCommand(), reportCommand(), exportCommand(), replayCommand(), feCommand(), ceCommand())
 	return root
 }

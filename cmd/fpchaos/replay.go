@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -14,8 +16,10 @@ import (
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/internal/names"
+	"github.com/fpchaos/fpchaos/internal/outputs"
 	"github.com/fpchaos/fpchaos/internal/recordings"
 	"github.com/fpchaos/fpchaos/internal/replay"
+	"github.com/fpchaos/fpchaos/internal/scenario"
 	"github.com/fpchaos/fpchaos/internal/tml"
 )
 
@@ -33,7 +37,8 @@ func replayCommand() *cobra.Command {
 		Use:   "replay FILE",
 		Short: "Run a recording again and compare, or play one side of a capture at a live peer",
 		Long: `Runs a recording's scenario and faults again, with the same seed. It says whether the HA
-events are the same, and sets the timings side by side.
+events are the same, and sets the timings side by side. A simulated recording must
+come out the same to the byte.
 
 With --as, it plays that side of any capture against a live peer, and says where the
 answers differ. The exit code is 1 if anything differs.`,
@@ -91,13 +96,30 @@ func (f *replayFlags) rerun(cmd *cobra.Command, source recordings.Source) error 
 	if reach := replay.Reach(s); reach != nil && !f.isTrusted {
 		return fmt.Errorf("in the recorded scenario, %s; if you trust the file, pass --trust", strings.Join(reach, ", and "))
 	}
-	if warn(cmd, recorded.Contents.Warnings...); s.Transport == tml.KernelSCTP && !tml.HasKernelSCTP() {
+	if warn(cmd, recorded.Contents.Warnings...); s.IsSimulated {
+		return f.resimulate(cmd, recorded, s)
+	} else if s.Transport == tml.KernelSCTP && !tml.HasKernelSCTP() {
 		s.Transport = ""
 	}
 	if s.Transport, err = chooseTransport(cmp.Or(f.run.transport, string(s.Transport))); err != nil {
 		return err
 	}
 	f.run.Conclude = func(outcome *result.Result, events []observe.Event) { recorded.Compare(s, outcome, events) }
+	return f.run.play(cmd, s)
+}
+
+func (f *replayFlags) resimulate(cmd *cobra.Command, recorded *replay.Recorded, s *scenario.Scenario) error {
+	if f.run.transport != "" {
+		return errors.New("the recording is simulated, and so is its replay: leave out --transport")
+	}
+	f.run.Review = func(outcome *result.Result) error {
+		open := func(path string) (io.ReadCloser, error) { return openInput(path) }
+		again, err := replay.Load(recordings.Source{Path: filepath.Join(f.run.Dir, outputs.RecordingFile), Open: open})
+		if err == nil {
+			recorded.CompareBytes(s, outcome, again)
+		}
+		return err
+	}
 	return f.run.play(cmd, s)
 }
 

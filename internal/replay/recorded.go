@@ -3,6 +3,7 @@
 package replay
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"slices"
@@ -35,6 +36,8 @@ type Recorded struct {
 	network, last []observe.FE
 	// ces is in order of their first association.
 	ces []decode.ID
+	// sum is the digest of a simulated recording.
+	sum []byte
 }
 
 type recordedFault struct {
@@ -46,7 +49,7 @@ type recordedFault struct {
 
 // Load reads a recording.
 func Load(source recordings.Source) (*Recorded, error) {
-	rec, observer := &Recorded{}, observe.New()
+	rec, observer, whole, isSimulated := &Recorded{}, observe.New(), newDigest(), false
 	contents, err := source.Read(func(r record.Record) error {
 		if r.Kind == record.FaultStart && rec.network == nil {
 			rec.network = observer.State()
@@ -59,13 +62,16 @@ func Load(source recordings.Source) (*Recorded, error) {
 				rec.events = append(rec.events, event)
 			}
 		}
+		if isSimulated = isSimulated || r.Run.Simulated; isSimulated {
+			return cmp.Or(whole.add(r), rec.note(r))
+		}
 		return rec.note(r)
 	})
 	if err != nil {
 		return nil, err
 	}
 	observer.Finish()
-	rec.Contents, rec.Summary, rec.last = contents, observer.Summary(), observer.State()
+	rec.Contents, rec.Summary, rec.last, rec.sum = contents, observer.Summary(), observer.State(), whole.sum()
 	switch {
 	case rec.Run.Part > 0:
 		return nil, errors.New("this is a later file of a recording: give its first")

@@ -18,8 +18,11 @@ import (
 
 // Plan returns the scenario that repeats the run: the recorded one with its seed, or
 // else a network like the recorded one. Faults that were no steps become steps, at
-// their recorded times. The scenario expects nothing.
+// their recorded times. Unless it was simulated, the scenario expects nothing.
 func (rec *Recorded) Plan() (*scenario.Scenario, error) {
+	if rec.Run.Simulated {
+		return rec.planSimulation()
+	}
 	s, err := scenario.Read("the recorded scenario", strings.NewReader(cmp.Or(rec.Scenario(), rec.describeNetwork())))
 	if err != nil {
 		return nil, err

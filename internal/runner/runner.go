@@ -36,6 +36,8 @@ type Config struct {
 	Rotation  outputs.Rotation
 	// Conclude, if set, may add to the outcome before it is saved.
 	Conclude func(outcome *result.Result, events []observe.Event)
+	// Review, if set, may change the outcome once the recording is whole.
+	Review func(outcome *result.Result) error
 	// Progress gets the timeline and, if it IsTerminal, a line that is redrawn.
 	Progress   io.Writer
 	IsTerminal bool
@@ -105,7 +107,11 @@ func Run(ctx context.Context, s *scenario.Scenario, config Config) (outcome resu
 	if config.Conclude != nil {
 		config.Conclude(&outcome, r.director.events)
 	}
-	return outcome, cmp.Or(out.Save(context.WithoutCancel(ctx), outcome), outputs.WriteFile(filepath.Join(config.Dir, JUnitFile), outcome.WriteJUnit))
+	if err = out.Save(context.WithoutCancel(ctx), outcome); err == nil && config.Review != nil {
+		err = config.Review(&outcome)
+		err = cmp.Or(err, outputs.WriteFile(filepath.Join(config.Dir, outputs.ResultFile), outcome.WriteJSON))
+	}
+	return outcome, cmp.Or(err, outputs.WriteFile(filepath.Join(config.Dir, JUnitFile), outcome.WriteJUnit))
 }
 
 func count(n int, what string) string {
