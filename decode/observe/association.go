@@ -34,6 +34,9 @@ type element struct {
 	listed     bool // in Observer.recovering
 	// failovers are the numbers of its last ones, among those of all FEs.
 	failovers []uint64
+	// announced has its last HA events, once each, and announcements counts them all.
+	announced     []Event
+	announcements int
 }
 
 // pair is what is known between an FE and one of its CEs.
@@ -58,6 +61,9 @@ type pair struct {
 	asked                  map[question]time.Time
 	beatsOfFE, beatsOfCE   []Event
 
+	// told is how many of the FE's announcements the CE has had, or came too late for.
+	told int
+
 	fromFE, fromCE passage
 	// endedBy is the fault that ended a channel of this association.
 	endedBy string
@@ -69,6 +75,10 @@ type conn struct {
 	attemptAt, openAt time.Time
 	pair              *pair
 	epoch             int
+	// isGuessed is set while pair only follows from the FE's address.
+	isGuessed bool
+	// isDeserted is set once the FE has ended it, while a fault keeps that from the CE.
+	isDeserted bool
 	// held has the messages that a fault is holding back, by their numbers.
 	held map[uint64]heldMessage
 }
@@ -125,9 +135,12 @@ func (o *Observer) observeConn(r record.Record) {
 			recovering.connectedAt = earlier(recovering.connectedAt, o.now)
 		}
 	default:
-		o.forgetConn(r.Conn.ID)
+		wasDeserted := c.isDeserted
+		if c.isDeserted = r.DroppedBy != ""; !c.isDeserted {
+			o.forgetConn(r.Conn.ID)
+		}
 		// RFC 5811: the loss of any channel ends the association.
-		if c.pair != nil && c.epoch == c.pair.epoch {
+		if c.pair != nil && c.epoch == c.pair.epoch && !wasDeserted {
 			c.pair.noteEnd(r)
 			o.rules.Ended(r, c.pair.fe.id, c.pair.ce)
 			o.disassociate(c.pair, causeConnectionLost, r.From)
@@ -145,14 +158,16 @@ func (o *Observer) pairOf(c *conn, h decode.Header, from record.Side) *pair {
 		return c.pair
 	}
 	if c.pair != nil && c.pair.fe.id == feID && c.pair.ce == ceID {
+		c.isGuessed = false
 		return c.pair
 	}
 	e := o.elements[feID]
 	if e == nil && len(o.elements) < MaxFEs {
 		e = &element{id: feID}
 		o.elements[feID] = e
-		if _, taken := o.hosts[c.key.host]; taken {
+		if only, taken := o.hosts[c.key.host]; taken {
 			o.hosts[c.key.host] = nil
+			o.takeGuessesBack(only)
 		} else {
 			o.hosts[c.key.host] = e
 		}
@@ -162,8 +177,20 @@ func (o *Observer) pairOf(c *conn, h decode.Header, from record.Side) *pair {
 		o.summary.Missed++
 		return nil
 	}
-	p.link, c.pair, c.epoch = c.key.link, p, p.epoch
+	p.link, c.pair, c.epoch, c.isGuessed = c.key.link, p, p.epoch, false
 	return p
+}
+
+// takeGuessesBack is for an FE, if any, that turns out to share its address.
+func (o *Observer) takeGuessesBack(e *element) {
+	if e == nil {
+		return
+	}
+	for _, c := range o.conns {
+		if c.isGuessed && c.pair.fe == e {
+			c.pair, c.isGuessed = nil, false
+		}
+	}
 }
 
 // pair finds or makes the pair of e and ce. It is nil past a limit.
@@ -196,15 +223,15 @@ func (o *Observer) associate(p *pair, c *conn) {
 
 	p.epoch++
 	c.epoch, p.associated, p.associatedAt = p.epoch, true, o.now
-	p.beatsOfFE, p.beatsOfCE = nil, nil
+	p.beatsOfFE, p.beatsOfCE, p.told = nil, nil, p.fe.announcements
 	p.endedBy, p.fromFE, p.fromCE = "", passage{at: o.now}, passage{at: o.now}
 	p.attemptAt, p.openAt = earlier(c.attemptAt, o.now), earlier(c.openAt, o.now)
 	// The other channels have carried nothing yet. They can be told for the
 	// FE's only if it has its address to itself.
 	for _, channel := range []decode.Channel{decode.MP, decode.LP} {
 		other := o.latest[channelKey{c.key.host, c.key.link, channel}]
-		if other != nil && other.pair == nil && o.hosts[c.key.host] == p.fe {
-			other.pair, other.epoch = p, p.epoch
+		if other != nil && other.pair == nil && !other.isDeserted && o.hosts[c.key.host] == p.fe {
+			other.pair, other.epoch, other.isGuessed = p, p.epoch, true
 			p.attemptAt, p.openAt = earlier(p.attemptAt, other.attemptAt), earlier(p.openAt, other.openAt)
 		}
 	}

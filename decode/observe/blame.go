@@ -82,7 +82,13 @@ func (o *Observer) notePassage(p *pair, c *conn, r record.Record, m decode.Messa
 
 func (o *Observer) observeRelease(r record.Record) {
 	c := o.conns[r.Conn.ID]
-	if c == nil || c.pair == nil {
+	if c == nil || c.isDeserted && r.From == record.CE {
+		return
+	}
+	if _, isKnown := c.held[r.Number]; !isKnown && r.From == record.CE {
+		o.rules.Broadcast(r.Conn)
+	}
+	if c.pair == nil {
 		return
 	}
 	*c.pair.passage(r.From) = passage{at: o.now}

@@ -3,8 +3,6 @@ package observe
 import (
 	"slices"
 	"time"
-
-	"github.com/fpchaos/fpchaos/decode"
 )
 
 const (
@@ -14,7 +12,6 @@ const (
 	// Config, keep a failover open, and how long a handover may take to start.
 	patience = 30 * time.Second
 
-	maxAnnouncements = 2 * MaxCEsPerFE
 	// maxDetailed is how many of the last failovers keep their heartbeats and Configs.
 	maxDetailed = 10_000
 )
@@ -104,59 +101,6 @@ func (r *recovery) ledTo(p *pair) bool {
 // nothing has passed between it and old since it set out for p.
 func (p *pair) replaced(old *pair) bool {
 	return !p.fe.reportsHot && p.attemptAt.After(old.lastFromCE) && p.associatedAt.After(old.lastFromFE)
-}
-
-func (o *Observer) primaryDown(event Event, e *element) {
-	r := e.recovery
-	if r == nil || r.From != event.Reported && r.To != 0 {
-		// Any other is a late copy, or comes at the very first association.
-		isMaster := e.master != nil && e.master.ce == event.Reported
-		isUnseenMaster := event.Reported.IsCE() && event.Reported != event.CE && (e.master == nil || e.isNewcomer(event.Reported))
-		old := e.master
-		if isUnseenMaster {
-			old = e.pair(event.Reported)
-		}
-		if old == nil || !isMaster && !isUnseenMaster {
-			return
-		}
-		o.beginFailover(old)
-		if r = e.recovery; e.master != nil && e.master != old {
-			o.takeOver(e.master, o.now)
-		}
-	}
-	if !r.sawDown && !r.sawChanged {
-		r.announcedAt = o.now
-	}
-	r.sawDown = true
-	r.announce(event)
-}
-
-// isNewcomer reports whether ce has never been seen with e, as when a capture
-// starts after the old master fell silent.
-func (e *element) isNewcomer(ce decode.ID) bool {
-	return !slices.ContainsFunc(e.pairs, func(p *pair) bool { return p.ce == ce })
-}
-
-func (o *Observer) primaryChanged(event Event, e *element) {
-	if !event.Reported.IsCE() {
-		return
-	}
-	if p := e.pair(event.Reported); p != nil {
-		o.takeOver(p, o.now)
-	}
-	if r := e.recovery; r != nil {
-		if !r.sawChanged {
-			r.sawChanged, r.announcedAt = true, o.now
-		}
-		r.announce(event)
-	}
-}
-
-func (r *recovery) announce(event Event) {
-	r.react(event.Time)
-	if len(r.Announcements) < maxAnnouncements {
-		r.Announcements, r.activeAt = append(r.Announcements, event), event.Time
-	}
 }
 
 // restoring returns the open failover in which p is the new master, or nil.

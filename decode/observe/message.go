@@ -35,7 +35,13 @@ func (o *Observer) observeMessage(r record.Record) {
 	}
 	p := o.pairOf(c, m.Header, r.From)
 	if p == nil {
+		if r.From == record.CE && r.DroppedBy == "" {
+			o.rules.Broadcast(r.Conn)
+		}
 		return
+	}
+	if c.isDeserted && r.From == record.CE {
+		return // No one is left to read it.
 	}
 	o.rules.Message(r, m, p.fe.id, p.ce)
 	if p.epoch == 0 && !p.associated && m.Type != decode.AssociationSetup && r.From == record.FE {
@@ -103,9 +109,9 @@ func (o *Observer) observeFromFE(p *pair, m decode.Message) {
 	case decode.EventNotification:
 		for leaf := range m.Leaves() {
 			if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEDown); ok {
-				o.primaryDown(o.emit(p, Event{Kind: PrimaryCEDown, Reported: decode.ID(id)}), e)
+				o.observeAnnouncement(p, Event{Kind: PrimaryCEDown, Reported: decode.ID(id)})
 			} else if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEChanged); ok {
-				o.primaryChanged(o.emit(p, Event{Kind: PrimaryCEChanged, Reported: decode.ID(id)}), e)
+				o.observeAnnouncement(p, Event{Kind: PrimaryCEChanged, Reported: decode.ID(id)})
 			}
 		}
 	case decode.QueryResponse:

@@ -86,6 +86,12 @@ func (e *element) associate(p *peer, s sighting) {
 	e.endOutages()
 	if e.associatedAt = e.now; isOnly {
 		e.take(p, s, e.isWhole || e.isCold())
+	} else if m := e.master; m != nil && e.hasChanged && m.told.Type == 0 && e.now.Sub(m.since.at) <= e.slack() && !e.isCold() {
+		// Two answers are on their way, and the first to arrive makes the master.
+		former := e.former
+		e.doubts++
+		e.forgetMaster()
+		e.former = former
 	}
 }
 

@@ -95,6 +95,8 @@ type link struct {
 	ce decode.ID
 	// troubleAt is when one of its channels last ended other than by an FE's close.
 	troubleAt time.Time
+	// broadcastAt is when its CE last spoke on a channel of no known FE.
+	broadcastAt time.Time
 }
 
 // New returns a checker that has seen nothing.

@@ -166,6 +166,9 @@ func (c *Checker) Released(conn record.Conn, m decode.Message, fe, ce decode.ID)
 	e.fromCE(p, m, conn.Channel)
 }
 
+// Broadcast takes a CE's message that any of its FEs may have heard.
+func (c *Checker) Broadcast(conn record.Conn) { c.link(conn.Link).broadcastAt = c.now }
+
 // Malformed takes what may have been any message.
 func (c *Checker) Malformed(conn record.Conn, fe, ce decode.ID) {
 	e, _ := c.pair(conn, fe, ce)
@@ -236,6 +239,9 @@ func (e *element) fromFE(p *peer, m decode.Message) {
 	if e.isShaken && e.struck[e.id] == 0 {
 		e.doubt()
 		e.isShaken = false
+		for _, other := range e.peers {
+			other.endedAt = e.now // It learns only now of what ended meanwhile.
+		}
 	}
 	switch {
 	case m.Type == decode.AssociationSetup:

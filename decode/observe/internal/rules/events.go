@@ -63,7 +63,8 @@ func (e *element) event(p *peer, m decode.Message) {
 func (e *element) checkCopies(p *peer, m decode.Message) (isFirst bool) {
 	body, _ := decode.Message{Body: m.Body}.Append(nil)
 	e.events = slices.DeleteFunc(e.events, func(old *event) bool { return e.now.Sub(old.at) > copyPatience })
-	for _, known := range e.events {
+	// The newest first: a CE may have come too late for an older one like it.
+	for _, known := range slices.Backward(e.events) {
 		if known.body == string(body) && !slices.Contains(known.to, p) && (!p.since.at.After(known.at) || p.since.Type != decode.AssociationSetupResponse) {
 			known.to = append(known.to, p)
 			e.pass(eventsToAll)
@@ -155,7 +156,7 @@ func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
 }
 
 func (e *element) primaryChanged(p *peer, named decode.ID, s sighting) {
-	chosen, wrong := e.peer(named), ""
+	chosen, wrong, stands := e.peer(named), "", func() bool { return true }
 	if e.master == nil && e.change == nil {
 		e.unpairedAt = e.now
 	}
@@ -168,11 +169,13 @@ func (e *element) primaryChanged(p *peer, named decode.ID, s sighting) {
 		wrong = "it has just left"
 	case chosen != p && e.isCold():
 		wrong = "is not the CE that it has in cold standby"
-	case e.mayHandOver && e.handoverTo != named && e.peer(e.handoverTo) != nil && e.isLively(e.peer(e.handoverTo)) && e.change != nil && e.change.how == byHandover:
-		wrong = "the master did not hand over to"
+	case e.mayHandOver && e.change != nil && e.change.to != named && e.peer(e.change.to) != nil && e.isLively(e.peer(e.change.to)):
+		// It may have lost the master before it read the Config.
+		c := e.change
+		wrong, stands = "the master did not hand over to", func() bool { return c.isAnswered }
 	}
 	if wrong != "" {
-		e.suspect(eventValues, func() bool { return true }, fmt.Sprintf("its PrimaryCEChanged names %s, which %s", named, wrong), s).inTime()
+		e.suspect(eventValues, stands, fmt.Sprintf("its PrimaryCEChanged names %s, which %s", named, wrong), s).inTime()
 		e.forgetMaster()
 		return
 	}
@@ -181,6 +184,7 @@ func (e *element) primaryChanged(p *peer, named decode.ID, s sighting) {
 	}
 	if chosen == nil || !chosen.isAssociated {
 		e.forgetMaster()
+		e.former = []decode.ID{named}
 	} else {
 		e.pass(eventValues)
 		e.take(chosen, s, true)

@@ -26,7 +26,8 @@ type outage struct {
 // noteOutage is for a master that is lost while the FE runs on.
 func (e *element) noteOutage(c *change) {
 	// A Config just before may have taken the routes away.
-	o, isSteady := &outage{sign: c.sign, heard: c.heard}, e.now.Sub(e.configuredAt) > e.slack()
+	// If the association was never made, an earlier CEFTI is running on.
+	o, isSteady := &outage{sign: c.sign, heard: c.heard}, e.now.Sub(e.configuredAt) > e.slack() && !c.isUnspoken
 	cefti, hasCEFTI := c.timer(lfb.CEFTI)
 	switch {
 	case c.is(lfb.CEFailoverPolicy, 0):

@@ -49,9 +49,12 @@ type change struct {
 	standby []*peer
 	settings
 	isExplained bool
-	// mayBeUnmade is set if the FE never spoke in the association: it may have given
+	// to is whom a handover names. isAnswered is set once the FE has said that it worked.
+	to         decode.ID
+	isAnswered bool
+	// isUnspoken is set if the FE never spoke in the association: it may have given
 	// its Setup up before the answer came.
-	mayBeUnmade bool
+	isUnspoken bool
 }
 
 func (e *element) isBackup(p *peer) bool { return e.master != nil && p != e.master && p.isAssociated }
@@ -87,7 +90,7 @@ func (e *element) mayHaveBeenMaster(p *peer) {
 func (e *element) lose(how ending, s sighting) {
 	old := e.master
 	c := &change{old: old, how: how, sign: s, heard: old.heard, proven: old.proven, silence: e.silence(old), settings: e.settings}
-	c.mayBeUnmade = how == byClose && old.told.Type == 0
+	c.isUnspoken = old.told.Type == 0
 	for _, p := range e.peers {
 		if p != old && e.isLively(p) && e.now.Sub(p.since.at) > e.slack() {
 			c.standby = append(c.standby, p)
@@ -124,7 +127,7 @@ func (e *element) explain(c *change, how ending, s sighting) {
 	if isPrompt && e.checkLate(&c.settings, c.old, c.heard, reaction) {
 		return
 	}
-	if c.silence >= cehdi-e.tolerance(cehdi) || c.old.isTainted || c.mayBeUnmade {
+	if c.silence >= cehdi-e.tolerance(cehdi) || c.old.isTainted || c.isUnspoken && c.how == byClose {
 		if isPrompt && reaction.at.Sub(c.heard.at) >= cehdi-e.tolerance(cehdi) {
 			e.pass(deadInterval)
 		}

@@ -28,6 +28,8 @@ type request struct {
 	isOfBackup  bool
 	// writes are those to FEPO, which count once the FE says that they worked.
 	writes []decode.Leaf
+	// handover is the change that it asks for, if any.
+	handover *change
 }
 
 // requestLog is what an FE's requests leave to be judged later.
@@ -106,6 +108,7 @@ func (e *element) write(p *peer, r *request, leaf decode.Leaf) {
 	if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID); ok && leaf.Op == decode.Set && decode.ID(id) != p.id {
 		if e.mayHandOver, e.handoverTo = true, decode.ID(id); p == e.master {
 			e.lose(byHandover, r.sighting)
+			r.handover, e.change.to = e.change, e.handoverTo
 		}
 	}
 }
@@ -163,6 +166,9 @@ func (e *element) configured(p *peer, r *request, m decode.Message) {
 			}
 			return
 		}
+	}
+	if r.handover != nil {
+		r.handover.isAnswered = true
 	}
 	for _, leaf := range r.writes {
 		if e.touch(leaf); !e.hasOpenWrite() && (leaf.Op == decode.Set || leaf.Op == decode.SetProp) {

@@ -41,7 +41,7 @@ func (e *element) checkHeartbeats(p *peer, s sighting, until time.Time) {
 // checkLate reports whether the FE has borne its master's silence for too long.
 func (e *element) checkLate(then *settings, master *peer, heard, s sighting) bool {
 	cehdi, ok := then.timer(lfb.CEHDI)
-	silence := s.at.Sub(latest(heard.at, then.values[lfb.CEHDI].since, then.values[lfb.CEHBPolicy].since))
+	silence := s.at.Sub(latest(heard.at, e.link(master.link).broadcastAt, then.values[lfb.CEHDI].since, then.values[lfb.CEHBPolicy].since))
 	if !ok || silence <= cehdi+e.tolerance(cehdi) {
 		return false
 	}
