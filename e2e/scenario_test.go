@@ -90,6 +90,11 @@ func checkBuiltIn(t *testing.T, name, wantCauses string) {
 	if diff := cmp.Diff(string(readFile(t, dir, "result.json")), run(t, "check", "--json", filepath.Join(dir, "recording.pcapng"))); diff != "" {
 		t.Errorf("-live +from the recording:\n%s", diff)
 	}
+	simulated := t.TempDir()
+	run(t, "run", name, "--simulate", "--out", simulated, "--slow", slow)
+	if diff := cmp.Diff(haStory(t, dir), haStory(t, simulated)); diff != "" {
+		t.Errorf("-on sockets +simulated:\n%s", diff)
+	}
 	// A capture may start at any moment, and then knows nothing but the tolerance.
 	records := captures.Read(t, filepath.Join(dir, "recording.pcapng"))
 	begin := record.Record{Kind: record.Begin, Run: record.Run{Known: record.Known{Tolerance: cehdi / 2}}}

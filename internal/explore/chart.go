@@ -38,7 +38,7 @@ func (t *Tradeoff) WriteText(w io.Writer) error {
 		if value == 0 {
 			return ""
 		}
-		return strings.Repeat("#", int(math.Ceil(barWidth*value/full)))
+		return strings.Repeat("#", int(math.Ceil(barWidth*(value/full))))
 	}
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintf(table, "SIMULATED: %s.\n\n%s\tdetect p50\tmax\t\tfalse failovers\tin\tan hour\n", t.heading(), strings.ToUpper(t.Timer))

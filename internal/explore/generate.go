@@ -143,6 +143,9 @@ func (g *generator) link() (text string, isOneWay bool) {
 func (g *generator) cut() string {
 	link, isOneWay := g.link()
 	kind := oneOf(g, "blackhole", "blackhole", "pause", "reset", fmt.Sprintf("flap, down: %s, up: %s", g.cehdi/10+g.upTo(2*g.cehdi), g.cehdi/10+g.upTo(g.cehdi)))
+	if g.chance(10) {
+		kind = oneOf(g, "timeout", "reset_peer", "slow_close, delay: "+g.upTo(2*g.cehdi).String(), fmt.Sprint("limit_data, bytes: ", 1+g.IntN(1000)))
+	}
 	if kind == "reset" && isOneWay && g.mayBeDeaf {
 		kind = "blackhole"
 	}
@@ -153,7 +156,7 @@ func (g *generator) cut() string {
 // corrupted route from a true one.
 func (g *generator) messageFault() string {
 	link, _ := g.link()
-	kind := oneOf(g, "drop", "drop", "duplicate", "reorder, delay: "+g.upTo(g.cehdi).String(), "corrupt",
+	kind := oneOf(g, "drop", "drop", "duplicate", "reorder, delay: "+g.upTo(g.cehdi).String(), "corrupt", "bandwidth, speed: "+oneOf(g, "2kB/s", "100kB/s"),
 		fmt.Sprintf("delay, delay: %s, jitter: %s", g.upTo(oneOf(g, g.cehdi/4, 2*g.cehdi)), g.upTo(g.cehdi/4)))
 	if kind == "corrupt" {
 		kind += ", type: Heartbeat"

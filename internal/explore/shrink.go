@@ -16,7 +16,7 @@ const (
 	maxShrinkTrials = 3000
 	// seedsPerCut is how many seeds are tried before a step is taken to be needed. Any
 	// change moves the jitter, so a race may come out the other way.
-	seedsPerCut = 4
+	seedsPerCut = 10
 )
 
 // shrinker makes a scenario smaller for as long as it fails in the same way.
@@ -124,7 +124,7 @@ func (s *shrinker) simplerNetworks() iter.Seq[*yamlfile.Node] {
 	return slices.Values(candidates)
 }
 
-// simplerSteps have one step with a key less, a time in place of a trigger, or a rounder time.
+// simplerSteps have one step with a key less, a time in place of a trigger, or a simpler time.
 func (s *shrinker) simplerSteps() iter.Seq[*yamlfile.Node] {
 	var candidates []*yamlfile.Node
 	for i, step := range s.steps() {
@@ -135,11 +135,8 @@ func (s *shrinker) simplerSteps() iter.Seq[*yamlfile.Node] {
 				simpler = append(simpler, step.Without(item.Key))
 			}
 			if d, err := time.ParseDuration(item.Text); err == nil && !s.isOwn {
-				for _, unit := range []time.Duration{time.Second, 100 * ms, 10 * ms} {
-					if d%unit == 0 {
-						break
-					}
-					simpler = append(simpler, step.With(item.Key, yamlfile.Text(max(unit, d.Round(unit)).String())))
+				for _, other := range simplerTimes(d) {
+					simpler = append(simpler, step.With(item.Key, yamlfile.Text(other.String())))
 				}
 			}
 		}
@@ -153,6 +150,21 @@ func (s *shrinker) simplerSteps() iter.Seq[*yamlfile.Node] {
 	return slices.Values(candidates)
 }
 
+// simplerTimes are half as long, or rounder.
+func simplerTimes(d time.Duration) (times []time.Duration) {
+	if half := (d / 2).Truncate(100 * ms); half > 0 {
+		times = append(times, half)
+	}
+	for _, unit := range []time.Duration{time.Second, 100 * ms, 10 * ms} {
+		if d%unit == 0 {
+			break
+		} else if d > unit {
+			times = append(times, d.Truncate(unit))
+		}
+	}
+	return times
+}
+
 // simplerEnds expect less, or end sooner. A recovery keeps its healing and its time.
 func (s *shrinker) simplerEnds() iter.Seq[*yamlfile.Node] {
 	root := s.best.Node
@@ -160,6 +172,11 @@ func (s *shrinker) simplerEnds() iter.Seq[*yamlfile.Node] {
 	if expect := root.At("expect"); root.Has("expect") {
 		for _, item := range expect.Items {
 			candidates = append(candidates, root.With("expect", expect.Without(item.Key)))
+		}
+	}
+	if root.Has("heal") && !s.isOwn {
+		for _, sooner := range simplerTimes(time.Duration(s.best.Heal)) {
+			candidates = append(candidates, root.With("heal", yamlfile.Text(sooner.String())))
 		}
 	}
 	if !s.breach.isOfRecovery() && !s.isExact {

@@ -5,12 +5,14 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"hash"
+	"io"
 	"strings"
 
 	"github.com/fpchaos/fpchaos/decode/capture"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/inject"
+	"github.com/fpchaos/fpchaos/internal/recordings"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 )
 
@@ -39,6 +41,19 @@ func (d digest) sum() []byte {
 	return d.hash.Sum(nil)
 }
 
+// hashFiles makes all that is read from source go into the hash.
+func hashFiles(source *recordings.Source) hash.Hash {
+	sum, open := sha256.New(), source.Open
+	source.Open = func(path string) (io.ReadCloser, error) {
+		file, err := open(path)
+		return struct {
+			io.Reader
+			io.Closer
+		}{io.TeeReader(file, sum), file}, err
+	}
+	return sum
+}
+
 // planSimulation returns the very scenario that was simulated.
 func (rec *Recorded) planSimulation() (*scenario.Scenario, error) {
 	s, err := scenario.Read("the recorded scenario", strings.NewReader(rec.Scenario()))
@@ -59,8 +74,10 @@ func (rec *Recorded) planSimulation() (*scenario.Scenario, error) {
 // same as this one. That takes the place of what the scenario expects.
 func (rec *Recorded) CompareBytes(s *scenario.Scenario, outcome *result.Result, again *Recorded) {
 	same := result.Expectation{Name: "same_bytes", Wanted: fmt.Sprintf("a recording with the SHA-256 %x", rec.sum), Got: fmt.Sprintf("one with %x", again.sum)}
-	if same.Held = bytes.Equal(rec.sum, again.sum); same.Held {
-		same.Got = fmt.Sprintf("the same recording to the byte, SHA-256 %x", rec.sum)
+	if same.Held = bytes.Equal(rec.sum, again.sum); bytes.Equal(rec.fileSum, again.fileSum) {
+		same.Got = fmt.Sprintf("the same recording to the byte, SHA-256 %x", rec.fileSum)
+	} else if same.Held {
+		same.Got = "the same records to the byte, which the recording holds in other files or another form"
 	}
 	recorded := outcome.Scenario
 	*outcome = result.New(outcome.Summary, same)

@@ -36,8 +36,8 @@ type Recorded struct {
 	network, last []observe.FE
 	// ces is in order of their first association.
 	ces []decode.ID
-	// sum is the digest of a simulated recording.
-	sum []byte
+	// sum is the digest of a simulated recording, and fileSum the SHA-256 of its files.
+	sum, fileSum []byte
 }
 
 type recordedFault struct {
@@ -50,6 +50,7 @@ type recordedFault struct {
 // Load reads a recording.
 func Load(source recordings.Source) (*Recorded, error) {
 	rec, observer, whole, isSimulated := &Recorded{}, observe.New(), newDigest(), false
+	files := hashFiles(&source)
 	contents, err := source.Read(func(r record.Record) error {
 		if r.Kind == record.FaultStart && rec.network == nil {
 			rec.network = observer.State()
@@ -72,6 +73,7 @@ func Load(source recordings.Source) (*Recorded, error) {
 	}
 	observer.Finish()
 	rec.Contents, rec.Summary, rec.last, rec.sum = contents, observer.Summary(), observer.State(), whole.sum()
+	rec.fileSum = files.Sum(nil)
 	switch {
 	case rec.Run.Part > 0:
 		return nil, errors.New("this is a later file of a recording: give its first")
