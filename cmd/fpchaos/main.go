@@ -55,10 +55,13 @@ func rootCommand() *cobra.Command {
 
 Start with: fpchaos demo`,
 		SilenceUsage: true, SilenceErrors: true,
+		Version: thisBuild().String(),
 	}
+	root.SetVersionTemplate("{{.Version}}\n")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w (see %s --help)", err, cmd.CommandPath())
 	})
 	root.AddCommand(demoCommand(), runCommand(), proxyCommand(), faultCommand(), probeCommand(), decodeCommand(), checkCommand(), reportCommand(), exportCommand(), replayCommand(), feCommand(), ceCommand())
+	root.AddCommand(doctorCommand(), versionCommand())
 	return root
 }
