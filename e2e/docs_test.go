@@ -34,7 +34,7 @@ func TestConformanceNamesRealTestsAndAllThoseOfRFC7121(t *testing.T) {
 
 func TestTheManualHasEveryFlag(t *testing.T) {
 	page := string(readFile(t, filepath.FromSlash("../docs/cli.md"))) + "--help --verbose"
-	for _, command := range []string{"demo", "run", "proxy", "probe", "fault add", "fault list", "fault events", "decode", "check", "report", "export", "replay", "fe", "ce", "ce get"} {
+	for _, command := range []string{"demo", "run", "proxy", "probe", "fault add", "fault list", "fault events", "decode", "check", "report", "export", "replay", "fe", "ce", "ce get", "doctor", "version"} {
 		contains(t, page, regexp.MustCompile(`--[a-z-]+`).FindAllString(run(t, append(strings.Fields(command), "--help")...), -1)...)
 	}
 }
