@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/fpchaos/fpchaos/internal/doctor"
 	"github.com/fpchaos/fpchaos/internal/testenv"
 )
 
@@ -36,5 +37,12 @@ func TestTheManualHasEveryFlag(t *testing.T) {
 	page := string(readFile(t, filepath.FromSlash("../docs/cli.md"))) + "--help --verbose"
 	for _, command := range []string{"demo", "run", "proxy", "probe", "fault add", "fault list", "fault events", "decode", "check", "report", "export", "replay", "fe", "ce", "ce get", "doctor", "version"} {
 		contains(t, page, regexp.MustCompile(`--[a-z-]+`).FindAllString(run(t, append(strings.Fields(command), "--help")...), -1)...)
+	}
+}
+
+func TestTheManualHasEveryCheckOfTheDoctor(t *testing.T) {
+	_, section, _ := strings.Cut(string(readFile(t, "../docs/cli.md")), "\n## doctor\n")
+	for _, name := range doctor.Names() {
+		contains(t, section, "`"+name+"`")
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"runtime"
-	"strings"
 	"testing"
 
 	"github.com/fpchaos/fpchaos/internal/doctor"
@@ -48,7 +47,6 @@ func TestDoctorFindsWhatWorks(t *testing.T) {
 	p := launch(t, "doctor", "udp")
 	p.exits(2)
 	contains(t, p.stderr.String(), `unknown check "udp": want one of sctp, sctp+udp, tcp`)
-	contains(t, string(readFile(t, "../docs/cli.md")), strings.Split("`"+strings.Join(doctor.Names(), "` `")+"`", " ")...)
 }
 
 func TestDoctorFindsWhatIsMissing(t *testing.T) {
