@@ -19,7 +19,7 @@ import (
 
 const (
 	shippedConfig = "/etc/fpchaos/proxy.yaml"
-	shippedToken  = "a-token-that-is-long-enough" //nolint:gosec // It guards a test's own proxy.
+	shippedToken  = "a-token-that-is-long-enough"
 )
 
 // shipped returns the first group of pattern in a file of the checkout.
