@@ -36,16 +36,28 @@ func portsOf(o Options) map[uint16]port {
 	return ports
 }
 
-// endpoint is one end of a connection.
-type endpoint struct {
-	address netip.AddrPort
-	udpPort uint16 // 0 unless it is SCTP inside UDP
+// locateByPort takes any host for a CE on those ports, and names it by its address.
+func (r *Reader) locateByPort(e Endpoint) (link string, channel decode.Channel, isCE bool) {
+	ce, isCE := r.ports[e.Address.Port()]
+	switch {
+	case !isCE:
+		return "", 0, false
+	case e.UDPPort != 0 || ce.hp != decode.HP.Port():
+		return netip.AddrPortFrom(e.Address.Addr(), cmp.Or(e.UDPPort, ce.hp)).String(), ce.channel, true
+	}
+	return e.Address.Addr().String(), ce.channel, true
 }
 
-type flowKey struct {
-	fe, ce endpoint
-	isTCP  bool
+// Endpoint is one end of a connection.
+type Endpoint struct {
+	// Address has the SCTP or TCP port.
+	Address netip.AddrPort
+	// UDPPort is 0 unless it is SCTP inside UDP.
+	UDPPort uint16
+	IsTCP   bool
 }
+
+type flowKey struct{ fe, ce Endpoint }
 
 // flow is one SCTP association or TCP connection.
 type flow struct {
@@ -75,24 +87,27 @@ type flowTable struct {
 
 // orient says which end is the CE. An FE may send from a ForCES port too; then the
 // way of the first packet decides.
-func (r *Reader) orient(src, dst endpoint, isTCP bool) (key flowKey, from record.Side, ok bool) {
-	_, isFromCE := r.ports[src.address.Port()]
-	_, isToCE := r.ports[dst.address.Port()]
-	if reverse := (flowKey{dst, src, isTCP}); !isToCE || r.flows.flows[reverse] != nil {
-		return reverse, record.CE, isFromCE
+func (r *Reader) orient(src, dst Endpoint) (key flowKey, from record.Side, ok bool) {
+	forward, reverse := flowKey{src, dst}, flowKey{dst, src}
+	if r.flows.flows[reverse] != nil {
+		return reverse, record.CE, true
+	} else if r.flows.flows[forward] != nil || r.isCE(dst) {
+		return forward, record.FE, true
 	}
-	return flowKey{src, dst, isTCP}, record.FE, true
+	return reverse, record.CE, r.isCE(src)
+}
+
+func (r *Reader) isCE(e Endpoint) bool {
+	_, _, isCE := r.locate(e)
+	return isCE
 }
 
 // startFlow begins a new flow under key, in place of any earlier one.
 func (r *Reader) startFlow(key flowKey) *flow {
-	t, ce := &r.flows, r.ports[key.ce.address.Port()]
+	t := &r.flows
 	t.lastID++
-	link := key.ce.address.Addr().String()
-	if key.ce.udpPort != 0 || ce.hp != decode.HP.Port() {
-		link = netip.AddrPortFrom(key.ce.address.Addr(), cmp.Or(key.ce.udpPort, ce.hp)).String()
-	}
-	f := &flow{conn: record.Conn{ID: t.lastID, Link: link, Channel: ce.channel, FE: key.fe.address, CE: key.ce.address}, followsLoss: map[record.Side]bool{}}
+	link, channel, _ := r.locate(key.ce)
+	f := &flow{conn: record.Conn{ID: t.lastID, Link: link, Channel: channel, FE: key.fe.Address, CE: key.ce.Address}, followsLoss: map[record.Side]bool{}}
 	if old := t.flows[key]; old != nil {
 		r.flush(old)
 	}
@@ -171,14 +186,14 @@ func (r *Reader) emitMessage(f *flow, from record.Side, data []byte, stream uint
 
 // opened and ended say each thing once.
 func (r *Reader) opened(f *flow, from record.Side) {
-	if !f.open && !f.ended {
+	if r.packet.Signal = record.Open; !f.open && !f.ended {
 		f.open = true
 		r.emit(f, record.Open, from)
 	}
 }
 
 func (r *Reader) ended(f *flow, kind record.Kind, from record.Side) {
-	if f.ended {
+	if r.packet.Signal = kind; f.ended {
 		return
 	}
 	if f.ended = true; kind == record.Abort && !f.open {

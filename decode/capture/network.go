@@ -81,6 +81,7 @@ func (d *datagram) skipExtensions() {
 }
 
 func (r *Reader) readFrame(f frame) {
+	r.packet = Packet{TSNs: r.packet.TSNs[:0]}
 	d, isIP := ipContent(f)
 	if note, recorded := recordNote(f.comments); recorded {
 		r.readRecorded(f.time, note, d.payload)
@@ -108,6 +109,8 @@ func (r *Reader) readTransport(d datagram) {
 		r.readSCTP(d, 0, 0)
 	case layers.IPProtocolTCP:
 		r.readTCP(d)
+	case layers.IPProtocolICMPv4, layers.IPProtocolICMPv6:
+		r.readICMP(d)
 	case layers.IPProtocolESP:
 		r.skipped[skipEncrypted]++
 	case layers.IPProtocolUDP:

@@ -52,6 +52,11 @@ type Reader struct {
 	done      bool
 	ready     []record.Record
 
+	locate Locator
+	// packet is what a [Tap] tells of the last one. isLive is set if there is a tap.
+	packet Packet
+	isLive bool
+
 	ports map[uint16]port
 	// strayPort is another on which ForCES was seen.
 	strayPort uint16
@@ -82,6 +87,7 @@ func (o Options) NewReader(source io.Reader) (*Reader, error) {
 		return nil, err
 	}
 	r := &Reader{ports: portsOf(o)}
+	r.locate = r.locateByPort
 	if bytes.Equal(magic, pcapngMagic) {
 		return r, r.openPcapng(buffered)
 	}

@@ -14,13 +14,18 @@ type tagKey struct {
 	tag              uint32
 }
 
+func sctpEndpoints(d datagram, header sctpwire.Header, srcUDP, dstUDP uint16) (src, dst Endpoint) {
+	return Endpoint{Address: netip.AddrPortFrom(d.src, header.SrcPort), UDPPort: srcUDP}, Endpoint{Address: netip.AddrPortFrom(d.dst, header.DstPort), UDPPort: dstUDP}
+}
+
 func (r *Reader) readSCTP(d datagram, srcUDP, dstUDP uint16) {
 	header, ok := sctpwire.ParseHeader(d.payload)
 	if !ok {
 		r.skipped[skipSnappedHeader] += min(1, d.missing)
 		return
 	}
-	key, from, ok := r.orient(endpoint{netip.AddrPortFrom(d.src, header.SrcPort), srcUDP}, endpoint{netip.AddrPortFrom(d.dst, header.DstPort), dstUDP}, false)
+	key, from, ok := r.orient(sctpEndpoints(d, header, srcUDP, dstUDP))
+	r.packet.SCTP = d.payload
 	// Chunks that the snap length hid may have been data.
 	isHiding := ok && d.missing > 0
 	for chunk := range sctpwire.Chunks(d.payload) {
@@ -34,6 +39,7 @@ func (r *Reader) readSCTP(d datagram, srcUDP, dstUDP uint16) {
 			isHiding = false
 		}
 		if f := r.association(key, from, header, chunk); f != nil {
+			r.notePacket(f, key, from)
 			r.readChunk(f, from, header, chunk)
 		}
 	}
@@ -42,8 +48,8 @@ func (r *Reader) readSCTP(d datagram, srcUDP, dstUDP uint16) {
 	}
 }
 
-// association finds or starts the flow of a chunk. It is nil for a chunk that says
-// nothing of an association that is not known.
+// association finds or starts the flow of a chunk. In a file, it is nil for a chunk
+// that says nothing of an association that is not known.
 func (r *Reader) association(key flowKey, from record.Side, header sctpwire.Header, chunk sctpwire.Chunk) *flow {
 	f, tags := r.flows.flows[key], tagKey{header.SrcPort, header.DstPort, header.Tag}
 	if tag, _ := sctpwire.InitiateTag(chunk); chunk.Type == sctpwire.Init {
@@ -59,7 +65,7 @@ func (r *Reader) association(key flowKey, from record.Side, header sctpwire.Head
 		f = other
 		r.addFlow(key, f)
 	}
-	if f == nil && (chunk.Type == sctpwire.Data || chunk.Type == sctpwire.InterleavedData || chunk.Type == sctpwire.Shutdown || chunk.Type == sctpwire.Abort) {
+	if f == nil && (r.isLive || chunk.Type == sctpwire.Data || chunk.Type == sctpwire.InterleavedData || chunk.Type == sctpwire.Shutdown || chunk.Type == sctpwire.Abort) {
 		f = r.startAssociation(key)
 		f.open = true
 	}
@@ -141,5 +147,6 @@ func (r *Reader) readData(f *flow, from record.Side, tag uint32, chunk sctpwire.
 			f.ids = idsIn(message)
 		}
 		r.emitMessage(f, from, message, data.Stream, data.PPID)
+		r.packet.TSNs = append(r.packet.TSNs, data.TSN)
 	}
 }

@@ -45,7 +45,7 @@ func (r *Reader) readTCP(d datagram) {
 		return
 	}
 	src, dst := uint16(tcp.SrcPort), uint16(tcp.DstPort)
-	key, from, ok := r.orient(endpoint{address: netip.AddrPortFrom(d.src, src)}, endpoint{address: netip.AddrPortFrom(d.dst, dst)}, true)
+	key, from, ok := r.orient(Endpoint{Address: netip.AddrPortFrom(d.src, src), IsTCP: true}, Endpoint{Address: netip.AddrPortFrom(d.dst, dst), IsTCP: true})
 	if !ok {
 		r.noteStray(tcp.Payload, src, dst)
 		return
@@ -58,6 +58,7 @@ func (r *Reader) readTCP(d datagram) {
 			r.emit(f, record.Attempt, from)
 		}
 	}
+	r.notePacket(f, key, from)
 	if s := f.streams[from]; tcp.SYN && !s.isStarted {
 		*s = stream{isStarted: true, next: tcp.Seq + 1, acked: tcp.Seq + 1}
 	}

@@ -28,6 +28,9 @@ const (
 	CookieAck        = 11
 	ShutdownComplete = 14
 	InterleavedData  = 64
+	ForwardTSN       = 192
+	// InterleavedForwardTSN takes its place beside InterleavedData.
+	InterleavedForwardTSN = 194
 )
 
 // Chunk flags.
