@@ -96,6 +96,23 @@ func ParsePeerAddress(text string) (Address, error) {
 	return a, nil
 }
 
+// ParseSource reads an IP address of this host from which to connect to peer.
+func ParseSource(ctx context.Context, text string, peer Address) (netip.Addr, error) {
+	source, err := netip.ParseAddr(text)
+	if err != nil {
+		return source, fmt.Errorf("source %.64q: want an IP address", text)
+	}
+	source = source.Unmap()
+	if ips, err := peer.Resolve(ctx); err == nil && ips[0].Is4() != source.Is4() {
+		return source, fmt.Errorf("source %s: it and %s are of different IP versions", source, ips[0])
+	}
+	socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(source, 0)))
+	if err != nil {
+		return source, fmt.Errorf("source %s: want an address of this host: %w", source, Cause(err))
+	}
+	return source, socket.Close()
+}
+
 func (a Address) highestPort() uint16 {
 	if a.Transport == SCTPInUDP {
 		return math.MaxUint16
@@ -111,8 +128,8 @@ func (a Address) String() string {
 	return fmt.Sprintf("%s://%s:%d", a.Transport, strings.Join(hosts, "/"), a.Port)
 }
 
-// resolve returns an IP address for each host.
-func (a Address) resolve(ctx context.Context) ([]netip.Addr, error) {
+// Resolve returns an IP address for each host.
+func (a Address) Resolve(ctx context.Context) ([]netip.Addr, error) {
 	var ips []netip.Addr
 	for host := range strings.SplitSeq(a.Host, "/") {
 		ip, err := resolveHost(ctx, host)
@@ -156,8 +173,8 @@ func (a Address) Overlaps(ctx context.Context, peer Address) bool {
 	if a.Transport != peer.Transport || a.Port == 0 || apart > math.MaxUint16-a.highestPort() {
 		return false
 	}
-	locals, _ := a.resolve(ctx)
-	remotes, _ := peer.resolve(ctx)
+	locals, _ := a.Resolve(ctx)
+	remotes, _ := peer.Resolve(ctx)
 	return slices.ContainsFunc(locals, func(local netip.Addr) bool {
 		return slices.ContainsFunc(remotes, func(remote netip.Addr) bool {
 			return local == remote || local.IsUnspecified() && remote.IsLoopback() || local.IsLoopback() && remote.IsUnspecified()

@@ -10,6 +10,8 @@ import (
 // HasKernelSCTP reports whether sctp:// addresses work on this host.
 func HasKernelSCTP() bool { return false }
 
-func dialKernel(context.Context, []netip.Addr, uint16) (Conn, error) { return nil, errNoKernelSCTP }
+func dialKernel(context.Context, netip.Addr, []netip.Addr, uint16) (Conn, error) {
+	return nil, errNoKernelSCTP
+}
 
 func listenKernel([]netip.Addr, uint16) (acceptor, error) { return nil, errNoKernelSCTP }

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"syscall"
 	"time"
 
@@ -44,14 +45,20 @@ func adoptSocket(fd int) (kernelSocket, error) {
 	return kernelSocket{file, raw}, err
 }
 
-// openSocket makes a socket and hands it to start, with the addresses in the
-// form that the bindx and connectx options take.
-func openSocket(ips []netip.Addr, port uint16, start func(fd int, packedAddress string) error) (kernelSocket, error) {
-	family, packed := unix.AF_INET, sctp.SCTPAddr{Port: int(port)}
+// pack returns addresses in the form that the bindx and connectx options take.
+func pack(ips []netip.Addr, port uint16) string {
+	packed := sctp.SCTPAddr{Port: int(port)}
 	for _, ip := range ips {
-		if packed.IPAddrs = append(packed.IPAddrs, net.IPAddr{IP: ip.AsSlice(), Zone: ip.Zone()}); ip.Is6() {
-			family = unix.AF_INET6
-		}
+		packed.IPAddrs = append(packed.IPAddrs, net.IPAddr{IP: ip.AsSlice(), Zone: ip.Zone()})
+	}
+	return string(packed.ToRawSockAddrBuf())
+}
+
+// openSocket makes a socket and hands it to start, with the addresses packed.
+func openSocket(ips []netip.Addr, port uint16, start func(fd int, packedAddress string) error) (kernelSocket, error) {
+	family := unix.AF_INET
+	if slices.ContainsFunc(ips, netip.Addr.Is6) {
+		family = unix.AF_INET6
 	}
 	fd, err := unix.Socket(family, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_SCTP)
 	if errors.Is(err, unix.EPROTONOSUPPORT) || errors.Is(err, unix.ESOCKTNOSUPPORT) {
@@ -60,7 +67,7 @@ func openSocket(ips []netip.Addr, port uint16, start func(fd int, packedAddress 
 		return kernelSocket{}, err
 	}
 	if err = configure(fd); err == nil {
-		err = start(fd, string(packed.ToRawSockAddrBuf()))
+		err = start(fd, pack(ips, port))
 	}
 	if err != nil {
 		_ = unix.Close(fd)
@@ -82,8 +89,13 @@ func configure(fd int) error {
 	)
 }
 
-func dialKernel(ctx context.Context, ips []netip.Addr, port uint16) (Conn, error) {
+func dialKernel(ctx context.Context, source netip.Addr, ips []netip.Addr, port uint16) (Conn, error) {
 	socket, err := openSocket(ips, port, func(fd int, address string) error {
+		if source.IsValid() {
+			if err := unix.SetsockoptString(fd, sctp.SOL_SCTP, sctp.SCTP_SOCKOPT_BINDX_ADD, pack([]netip.Addr{source}, 0)); err != nil {
+				return err
+			}
+		}
 		if err := unix.SetsockoptString(fd, sctp.SOL_SCTP, sctp.SCTP_SOCKOPT_CONNECTX, address); !errors.Is(err, unix.EINPROGRESS) {
 			return err
 		}

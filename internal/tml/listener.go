@@ -47,7 +47,7 @@ type acceptor interface {
 // Listen starts listening.
 func Listen(ctx context.Context, address Address) (*Listener, error) {
 	l := &Listener{address: address, accepted: make(chan accepted), closed: make(chan struct{})}
-	ips, err := address.resolve(ctx)
+	ips, err := address.Resolve(ctx)
 	if err == nil && address.Transport == SCTPInUDP {
 		err = l.listenUDP(ips[0])
 	} else if err == nil {

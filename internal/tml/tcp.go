@@ -29,9 +29,9 @@ func newTCPConn(socket *net.TCPConn, channel decode.Channel) *tcpConn {
 	return &tcpConn{socket: socket, reader: bufio.NewReaderSize(socket, 1024), channel: channel}
 }
 
-func dialTCP(ctx context.Context, remote netip.AddrPort, channel decode.Channel) (Conn, error) {
+func dialTCP(ctx context.Context, source netip.Addr, remote netip.AddrPort, channel decode.Channel) (Conn, error) {
 	var dialer net.Dialer
-	socket, err := dialer.DialTCP(ctx, "tcp", netip.AddrPort{}, remote)
+	socket, err := dialer.DialTCP(ctx, "tcp", netip.AddrPortFrom(source, 0), remote)
 	if err != nil {
 		return nil, err
 	}

@@ -57,26 +57,31 @@ type Conn interface {
 
 // Dial connects one channel.
 func Dial(ctx context.Context, address Address, channel decode.Channel) (Conn, error) {
-	conn, err := dial(ctx, address, channel)
+	return DialFrom(ctx, netip.Addr{}, address, channel)
+}
+
+// DialFrom is [Dial] from one of this host's addresses, if source is set.
+func DialFrom(ctx context.Context, source netip.Addr, address Address, channel decode.Channel) (Conn, error) {
+	conn, err := dial(ctx, source, address, channel)
 	if err != nil {
 		return nil, fmt.Errorf("connect %s channel to %s: %w", channel, address, Cause(err))
 	}
 	return conn, nil
 }
 
-func dial(ctx context.Context, address Address, channel decode.Channel) (Conn, error) {
-	ips, err := address.resolve(ctx)
+func dial(ctx context.Context, source netip.Addr, address Address, channel decode.Channel) (Conn, error) {
+	ips, err := address.Resolve(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if address.Transport == SCTPInUDP {
-		return dialUDP(ctx, netip.AddrPortFrom(ips[0], address.Port), channel)
+		return dialUDP(ctx, source, netip.AddrPortFrom(ips[0], address.Port), channel)
 	}
 	port := address.Port + uint16(channel)
 	if address.Transport == TCP {
-		return dialTCP(ctx, netip.AddrPortFrom(ips[0], port), channel)
+		return dialTCP(ctx, source, netip.AddrPortFrom(ips[0], port), channel)
 	}
-	return dialKernel(ctx, ips, port)
+	return dialKernel(ctx, source, ips, port)
 }
 
 // Cause strips the layers that repeat the operation and the address.

@@ -78,9 +78,9 @@ func newUDPConn(association *sctp.Association, path *udpPath, remote netip.Addr)
 
 // dialUDP gives each channel a connected socket of its own, on which the
 // kernel reports a peer process that has gone.
-func dialUDP(ctx context.Context, remote netip.AddrPort, channel decode.Channel) (Conn, error) {
+func dialUDP(ctx context.Context, source netip.Addr, remote netip.AddrPort, channel decode.Channel) (Conn, error) {
 	var dialer net.Dialer
-	socket, err := dialer.DialUDP(ctx, "udp", netip.AddrPort{}, remote)
+	socket, err := dialer.DialUDP(ctx, "udp", netip.AddrPortFrom(source, 0), remote)
 	if err != nil {
 		return nil, err
 	}
