@@ -9,7 +9,7 @@ import (
 	"github.com/fpchaos/fpchaos/decode/record"
 )
 
-// Connection is a channel that is being relayed.
+// Connection is a channel that is being relayed, or followed on the wire.
 type Connection struct {
 	record.Conn
 	// FEID is 0 until a message has named the FE.
@@ -35,6 +35,11 @@ func (p *Proxy) Connections() []Connection {
 		c := Connection{Conn: r.conn, FEID: r.feID, Since: r.since, FromFE: r.fromFE.Traffic, FromCE: r.fromCE.Traffic}
 		if c.FromFE.Queued, c.FromCE.Queued = r.fromFE.lane.Size(), r.fromCE.lane.Size(); !r.isOver() {
 			all = append(all, c)
+		}
+	}
+	if p.wire != nil {
+		for _, c := range p.wire.machine.Channels() {
+			all = append(all, Connection{Conn: c.Conn, FEID: c.FEID, Since: c.Since, FromFE: Traffic(c.FromFE), FromCE: Traffic(c.FromCE)})
 		}
 	}
 	p.mu.Unlock()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/inject"
+	"github.com/fpchaos/fpchaos/internal/deadline"
 	"github.com/fpchaos/fpchaos/internal/names"
 )
 
@@ -37,7 +38,10 @@ func (p *Proxy) addFault(f inject.Fault) (active inject.Active, caused *action, 
 	if f, err = f.Check(); err != nil {
 		return active, nil, err
 	}
-	if err = p.checkRestart(inject.Active{Fault: f}); err != nil {
+	if err = p.checkRestart(inject.Active{Fault: f}); err == nil && p.wire != nil {
+		err = p.checkOnWire(f)
+	}
+	if err != nil {
 		return active, nil, err
 	}
 	p.lastAction = nil
@@ -91,12 +95,17 @@ func (p *Proxy) RemoveFault(id string) bool {
 	return found
 }
 
-// expireFaults returns when it is next due.
+// expireFaults also lets go of packets, and returns when it is next due.
 func (p *Proxy) expireFaults() time.Time {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.faults.Expire(time.Now())
-	return p.faults.Deadline()
+	now := time.Now()
+	if p.faults.Expire(now); p.wire == nil {
+		return p.faults.Deadline()
+	}
+	p.wire.machine.Advance(now)
+	p.wire.decide(p.wire.machine.TakeVerdicts())
+	return deadline.Earliest(p.faults.Deadline(), p.wire.machine.Deadline())
 }
 
 // faultChanged is called by the engine, under mu.
@@ -114,6 +123,9 @@ func (p *Proxy) faultChanged(change inject.Change) {
 	p.emit(r)
 	if change.Kind.IsOfProcess() {
 		p.strikeProcess(change)
+	}
+	if p.wire != nil {
+		p.strikeWire(change)
 	}
 	for r := range p.relays {
 		if change.Started {

@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/internal/inline"
 	"github.com/fpchaos/fpchaos/internal/tml"
 )
 
@@ -26,9 +28,12 @@ type Link struct {
 	// Name has up to 64 letters, digits, dots, dashes and underscores.
 	Name string `json:"name"`
 	// Listen is where FEs connect, and Upstream where the CE listens. Each is
-	// sctp://, sctp+udp:// or tcp://, then HOST:PORT; they need not agree.
+	// sctp://, sctp+udp:// or tcp://, then HOST:PORT; they need not agree. An
+	// inline or passive proxy has no Listen.
 	Listen   string `json:"listen"`
 	Upstream string `json:"upstream"`
+	// Source, if set, is the IP address of this host from which the CE is connected to.
+	Source string `json:"source,omitempty"`
 	// Down is set on a link that has no channels and does not listen.
 	Down bool `json:"down,omitempty"`
 	// Kill, in [Config.Links], is short for a [Process] with only a Kill.
@@ -42,11 +47,16 @@ type link struct {
 	// listener is nil while the link is down.
 	listener         *tml.Listener
 	listen, upstream tml.Address
+	source           netip.Addr
+	// sites are where upstream is on the wire.
+	sites []inline.Site
 }
 
-func parseLink(ctx context.Context, config Link) (l link, err error) {
+func (p *Proxy) parseLink(ctx context.Context, config Link) (l link, err error) {
 	if !linkName.MatchString(config.Name) {
 		return l, errors.New("a name has up to 64 letters, digits, dots, dashes and underscores")
+	} else if p.wire != nil {
+		return p.wire.parseLink(ctx, config)
 	}
 	if l.listen, err = tml.ParseAddress(config.Listen); err != nil {
 		return l, err
@@ -56,6 +66,11 @@ func parseLink(ctx context.Context, config Link) (l link, err error) {
 	}
 	if l.listen.Overlaps(ctx, l.upstream) {
 		return l, fmt.Errorf("it would connect to itself: %s and %s share a port", l.listen, l.upstream)
+	}
+	if config.Source != "" {
+		if l.source, err = tml.ParseSource(ctx, config.Source, l.upstream); err != nil {
+			return l, err
+		}
 	}
 	l.Link = config
 	l.Listen, l.Upstream = l.listen.String(), l.upstream.String()
@@ -84,7 +99,10 @@ func (p *Proxy) Link(name string) (Link, error) {
 	return l.Link, nil
 }
 
-// link needs either lock.
+// findsLinks is true of a proxy whose links no one else may change.
+func (p *Proxy) findsLinks() bool { return p.wire != nil && p.wire.findsLinks }
+
+// link needs either lock, and mu if the proxy finds its links.
 func (p *Proxy) link(name string) (*link, error) {
 	var names []string
 	for _, l := range p.links {
@@ -100,9 +118,12 @@ func (p *Proxy) link(name string) (*link, error) {
 
 // AddLink adds a link, and returns it with the port that was picked.
 func (p *Proxy) AddLink(ctx context.Context, config Link) (Link, error) {
+	if p.findsLinks() {
+		return Link{}, errFindsLinks
+	}
 	p.linksMu.Lock()
 	defer p.linksMu.Unlock()
-	wanted, err := parseLink(ctx, config)
+	wanted, err := p.parseLink(ctx, config)
 	switch taken, _ := p.link(config.Name); {
 	case taken != nil:
 		err = ErrLinkExists
@@ -125,6 +146,9 @@ func (p *Proxy) AddLink(ctx context.Context, config Link) (Link, error) {
 // ChangeLink gives a link other addresses, or takes it down or up. Any change
 // resets its channels. If it cannot listen, it is left as it was.
 func (p *Proxy) ChangeLink(ctx context.Context, config Link) (Link, error) {
+	if p.findsLinks() {
+		return Link{}, errFindsLinks
+	}
 	p.linksMu.Lock()
 	defer p.linksMu.Unlock()
 	l, err := p.link(config.Name)
@@ -132,11 +156,13 @@ func (p *Proxy) ChangeLink(ctx context.Context, config Link) (Link, error) {
 		return Link{}, err
 	}
 	config.Name = l.Name
-	wanted, err := parseLink(ctx, config)
+	wanted, err := p.parseLink(ctx, config)
 	switch {
 	case err != nil:
-	case wanted.listen == l.listen && wanted.upstream == l.upstream && wanted.Down == l.Down:
+	case wanted.listen == l.listen && wanted.upstream == l.upstream && wanted.source == l.source && wanted.Down == l.Down:
 		return l.Link, nil
+	case p.wire != nil:
+		err = p.open(ctx, &wanted)
 	case wanted.listen == l.listen && !wanted.Down && !l.Down:
 		wanted.listener = l.listener
 	default:
@@ -167,9 +193,15 @@ func (p *Proxy) reopen(ctx context.Context, l, wanted *link) error {
 
 // RemoveLink resets a link's channels, ends its faults, and stops listening.
 func (p *Proxy) RemoveLink(name string) error {
+	if p.findsLinks() {
+		return errFindsLinks
+	}
 	p.linksMu.Lock()
 	defer p.linksMu.Unlock()
 	l, err := p.link(name)
+	if err == nil && p.wire != nil && !p.isStopped {
+		err = p.watch(l.Name, nil)
+	}
 	if err != nil {
 		return err
 	}
@@ -190,6 +222,8 @@ func (p *Proxy) open(ctx context.Context, l *link) (err error) {
 		return errStopped
 	} else if l.Down {
 		return nil
+	} else if p.wire != nil {
+		return p.watch(l.Name, l.sites)
 	}
 	if l.listener, err = tml.Listen(ctx, l.listen); err == nil {
 		l.listen = l.listener.Address()

@@ -3,6 +3,7 @@ package proxy
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/record"
@@ -42,6 +43,17 @@ type process struct {
 type action struct {
 	done chan struct{}
 	err  error
+}
+
+// actionPatience is how long a message waits for the kill or the freeze that it set
+// off, so that no answer to it comes first.
+const actionPatience = 100 * time.Millisecond
+
+func (a *action) awaitBriefly() {
+	select {
+	case <-a.done:
+	case <-time.After(actionPatience):
+	}
 }
 
 func processesOf(config Config) map[processKey]*process {

@@ -1,11 +1,13 @@
 // Package proxy relays the Fp interface between FEs and CEs, injects faults into
 // it, and reports all that it sees as records. It forwards the bytes that it
-// received, with their stream and PPID, whether or not they are ForCES.
+// received, with their stream and PPID, whether or not they are ForCES. On Linux
+// it can instead sit on the wire, and act on packets or only watch them.
 package proxy
 
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"sync"
 	"time"
 
@@ -32,14 +34,24 @@ type Config struct {
 	// really strike. For any other, a fault is emulated.
 	CEs map[string]Process
 	FEs map[decode.ID]Process
+
+	// Inline takes packets from this host's firewall, and Passive only watches the
+	// interface of that name, or "any". Either way a link has no Listen, and with no
+	// Links, each CE on the standard ports becomes one. See docs/deployment.md.
+	Inline  bool
+	Passive string
+	// Logger, if set, is told of trouble with the firewall or the interface.
+	Logger *slog.Logger
 }
 
-// Proxy is a relay. Its methods are safe for concurrent use.
+// Proxy is a relay, unless it is inline or passive. Its methods are safe for concurrent use.
 type Proxy struct {
 	record func(record.Record)
 	// rescheduled wakes the loop that starts and ends faults.
 	rescheduled tml.Bell
 	workers     sync.WaitGroup
+	// wire is nil in a relay.
+	wire *wire
 
 	// linksMu is held, before mu, while links open and close. Changing links or
 	// a link needs both.
@@ -66,23 +78,59 @@ type Proxy struct {
 }
 
 // Listen checks config and starts listening. Channels are relayed once
-// [Proxy.Run] runs, which also closes the listeners.
+// [Proxy.Run] runs, which also closes the listeners and removes firewall rules.
 func Listen(ctx context.Context, config Config) (*Proxy, error) {
 	p := &Proxy{record: config.Record, rescheduled: tml.NewBell(), faultEnded: make(chan struct{}), relays: map[*relay]struct{}{}, processes: processesOf(config)}
 	p.faults = inject.Engine{Seed: config.Seed, IsReal: p.isReal, Changed: p.faultChanged}
-	for _, wanted := range config.Links {
-		if _, err := p.AddLink(ctx, wanted); err != nil {
-			p.closeListeners()
-			return nil, err
-		}
+	if config.Inline && config.Passive != "" {
+		return nil, errors.New("a proxy is inline or passive, not both")
+	} else if config.Inline || config.Passive != "" {
+		p.wire = p.newWire(config)
+	}
+	var err error
+	for i := 0; i < len(config.Links) && err == nil; i++ {
+		_, err = p.AddLink(ctx, config.Links[i])
+	}
+	if err == nil && p.wire != nil {
+		err = p.openWire(config.Passive)
+	}
+	if err != nil {
+		p.Close()
+		return nil, err
 	}
 	return p, nil
+}
+
+// Close undoes [Listen] for a proxy that is not going to run. After [Proxy.Run] it
+// does nothing.
+func (p *Proxy) Close() {
+	p.linksMu.Lock()
+	defer p.linksMu.Unlock()
+	if p.isStopped {
+		return
+	}
+	p.mu.Lock()
+	p.isStopped = true
+	p.mu.Unlock()
+	p.letPacketsIn()
+	p.workers.Wait()
+	if p.closeListeners(); p.wire != nil {
+		p.wire.close()
+	}
+	p.thawAll()
+}
+
+func (p *Proxy) letPacketsIn() {
+	if p.wire != nil {
+		p.wire.start()
+	}
 }
 
 var errStopped = errors.New("the proxy has stopped")
 
 // Run relays until ctx ends. It then resets every channel, without records of
-// that, thaws what it froze, and returns when all is closed. Call it once.
+// that, thaws what it froze, and returns when all is closed. Call it once. An
+// inline or passive proxy leaves the channels alone.
 func (p *Proxy) Run(ctx context.Context) {
 	p.linksMu.Lock()
 	p.accept = func(l *link) {
@@ -94,6 +142,7 @@ func (p *Proxy) Run(ctx context.Context) {
 		p.accept(l)
 	}
 	p.linksMu.Unlock()
+	p.letPacketsIn()
 
 	for timer := time.NewTimer(0); ctx.Err() == nil; {
 		select {
@@ -102,15 +151,7 @@ func (p *Proxy) Run(ctx context.Context) {
 		case <-deadline.Arm(timer, p.expireFaults()):
 		}
 	}
-
-	p.linksMu.Lock()
-	defer p.linksMu.Unlock()
-	p.mu.Lock()
-	p.isStopped = true
-	p.mu.Unlock()
-	p.workers.Wait()
-	p.closeListeners()
-	p.thawAll()
+	p.Close()
 }
 
 func (p *Proxy) acceptAll(ctx context.Context, l *link, listener *tml.Listener) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -13,19 +14,15 @@ import (
 	"github.com/fpchaos/fpchaos/internal/tml"
 )
 
-const (
-	// dialTimeout is how long a CE that does not answer keeps an FE's channel open.
-	dialTimeout = 10 * time.Second
-	// actionPatience is how long a message waits for the kill or the freeze that it
-	// set off, so that no answer to it comes first.
-	actionPatience = 100 * time.Millisecond
-)
+// dialTimeout is how long a CE that does not answer keeps an FE's channel open.
+const dialTimeout = 10 * time.Second
 
 // relay is one channel from an FE, and the one to the CE that stands for it.
 type relay struct {
 	*Proxy
 	link     *link
 	upstream tml.Address
+	source   netip.Addr
 	fe       tml.Conn
 	since    time.Time
 	// ctx ends when nothing more is to be relayed or recorded.
@@ -54,7 +51,7 @@ func (p *Proxy) newRelay(ctx context.Context, l *link, listener *tml.Listener, f
 		fe.Abort()
 		return nil
 	}
-	r := &relay{Proxy: p, link: l, upstream: l.upstream, fe: fe, since: time.Now(), dialed: make(chan struct{})}
+	r := &relay{Proxy: p, link: l, upstream: l.upstream, source: l.source, fe: fe, since: time.Now(), dialed: make(chan struct{})}
 	r.ctx, r.finish = context.WithCancel(ctx)
 	p.lastConnID++
 	p.relays[r] = struct{}{}
@@ -112,7 +109,7 @@ func (r *relay) connect() tml.Conn {
 	}
 	ctx, cancel := context.WithTimeout(r.ctx, dialTimeout)
 	defer cancel()
-	ce, err := tml.Dial(ctx, r.upstream, r.conn.Channel)
+	ce, err := tml.DialFrom(ctx, r.source, r.upstream, r.conn.Channel)
 	if err != nil {
 		return nil
 	}
@@ -163,10 +160,7 @@ func (r *relay) pump(from record.Side, source tml.Conn) {
 		}
 		sink, caused := r.admit(from, packet)
 		if caused != nil {
-			select {
-			case <-caused.done:
-			case <-time.After(actionPatience):
-			}
+			caused.awaitBriefly()
 		}
 		if sink != nil {
 			_ = sink.Write(packet)

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -27,6 +28,8 @@ type proxyFlags struct {
 	apiFlags
 	known      knownFlags
 	links      []string
+	inline     bool
+	passive    string
 	seed       uint64
 	configFile string
 	file       scenario.Config
@@ -41,14 +44,22 @@ func proxyCommand() *cobra.Command {
 standard error, and on Ctrl-C the failovers go to standard output. Links can also
 come from --config, from the API, or from a Toxiproxy client.
 
+On Linux, nothing needs pointing anywhere: --inline takes the packets that cross
+this host from its firewall, and --passive only watches an interface. A link is
+then NAME=ADDRESS, the CE's own. With none, each CE on the standard ports is one.
+
 ` + addressHelp,
-		Example: "  fpchaos proxy --link ce1=sctp+udp://127.0.0.1:9901,sctp+udp://127.0.0.1:9801 --record run.pcapng",
-		Args:    exactly(0),
-		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+		Example: "  fpchaos proxy --link ce1=sctp+udp://127.0.0.1:9901,sctp+udp://127.0.0.1:9801 --record run.pcapng\n" +
+			"  fpchaos proxy --inline --link ce1=sctp://192.0.2.1:6704 --link ce2=sctp://192.0.2.2:6704\n" +
+			"  fpchaos proxy --passive eth0",
+		Args: exactly(0),
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringArrayVar(&f.links, "link", nil, "`NAME=LISTEN,UPSTREAM`: a name and two addresses; once for each CE")
+	flags.StringArrayVar(&f.links, "link", nil, "`NAME=LISTEN,UPSTREAM[,SOURCE]`: a name, two addresses, and the IP to connect from; once for each CE")
+	flags.BoolVar(&f.inline, "inline", false, "drop, delay or pass packets in this host's firewall, in place of relaying (needs CAP_NET_ADMIN)")
+	flags.StringVar(&f.passive, "passive", "", "only watch the packets on `INTERFACE`, or on any (needs CAP_NET_RAW)")
 	flags.StringVar(&f.configFile, "config", "", "read links, faults, probes and how to kill processes from a YAML `FILE`")
 	flags.Uint64Var(&f.seed, "seed", 1, "decides all that faults leave to chance")
 	flags.StringVar(&f.Recording, "record", "", "write a recording to `FILE`")
@@ -67,35 +78,90 @@ func clockTimeline(cmd *cobra.Command, name func(decode.ID) string) *timeline.Ti
 
 // configure lets a flag come before the file.
 func (f *proxyFlags) configure(cmd *cobra.Command) (config proxy.Config, err error) {
-	var names []string
-	for _, text := range f.links {
-		name, addresses, _ := strings.Cut(text, "=")
-		listen, upstream, ok := strings.Cut(addresses, ",")
-		if !ok {
-			return config, fmt.Errorf("--link %q: want NAME=LISTEN,UPSTREAM", text)
-		}
-		config.Links, names = append(config.Links, proxy.Link{Name: name, Listen: strings.TrimSpace(listen), Upstream: strings.TrimSpace(upstream)}), append(names, name)
+	if cmd.Flags().Changed("passive") && f.passive == "" {
+		return config, errors.New("--passive needs the name of an interface, or any")
+	} else if err := f.readConfig(cmd); err != nil {
+		return config, err
 	}
-	if config.Seed = f.seed; f.configFile == "" {
-		return config, nil
+	config = proxy.Config{Seed: f.seed, Inline: f.inline, Passive: f.passive, CEs: map[string]proxy.Process{}, FEs: map[decode.ID]proxy.Process{}}
+	for _, text := range f.links {
+		link, err := f.parseLink(text)
+		if err != nil {
+			return config, err
+		}
+		config.Links = append(config.Links, link)
+	}
+	for _, link := range f.file.Links {
+		config.Links = append(config.Links, proxy.Link{Name: link.Name, Listen: link.Listen, Upstream: link.Upstream, Source: link.Source})
+		config.CEs[link.Name] = link.Process(f.file.Dir)
+	}
+	for _, fe := range f.file.FEs {
+		config.FEs[fe.ID] = fe.Process(f.file.Dir)
+	}
+	if f.isRelay() {
+		err = f.file.CheckRelayed()
+	}
+	return config, err
+}
+
+func (f *proxyFlags) readConfig(cmd *cobra.Command) error {
+	if f.configFile == "" {
+		return nil
+	}
+	names := make([]string, len(f.links))
+	for i, text := range f.links {
+		names[i], _, _ = strings.Cut(text, "=")
 	}
 	file, err := readFile(f.configFile, func(r io.Reader) (*scenario.Config, error) { return scenario.ReadConfig(f.configFile, r, names) })
 	if err != nil {
-		return config, err
+		return err
 	}
 	f.file, f.Recording, f.Dir = *file, cmp.Or(f.Recording, file.Record), cmp.Or(f.Dir, file.Out)
 	if f.merge(cmd, file); file.Seed != nil && !cmd.Flags().Changed("seed") {
-		config.Seed = *file.Seed
+		f.seed = *file.Seed
 	}
-	config.CEs, config.FEs = map[string]proxy.Process{}, map[decode.ID]proxy.Process{}
-	for _, link := range file.Links {
-		config.Links = append(config.Links, proxy.Link{Name: link.Name, Listen: link.Listen, Upstream: link.Upstream})
-		config.CEs[link.Name] = link.Process(file.Dir)
+	if !cmd.Flags().Changed("inline") && !cmd.Flags().Changed("passive") {
+		f.inline, f.passive = file.Inline, file.Passive
 	}
-	for _, fe := range file.FEs {
-		config.FEs[fe.ID] = fe.Process(file.Dir)
+	return nil
+}
+
+func (f *proxyFlags) isRelay() bool { return !f.inline && f.passive == "" }
+
+func (f *proxyFlags) parseLink(text string) (proxy.Link, error) {
+	name, list, hasList := strings.Cut(text, "=")
+	addresses := strings.Split(list, ",")
+	for i, address := range addresses {
+		addresses[i] = strings.TrimSpace(address)
 	}
-	return config, nil
+	switch {
+	case f.isRelay() && len(addresses) == 2:
+		return proxy.Link{Name: name, Listen: addresses[0], Upstream: addresses[1]}, nil
+	case f.isRelay() && len(addresses) == 3:
+		return proxy.Link{Name: name, Listen: addresses[0], Upstream: addresses[1], Source: addresses[2]}, nil
+	case f.isRelay():
+		return proxy.Link{}, fmt.Errorf("--link %q: want NAME=LISTEN,UPSTREAM[,SOURCE], or with --inline or --passive, NAME=ADDRESS", text)
+	case !hasList || len(addresses) != 1:
+		return proxy.Link{}, fmt.Errorf("--link %q: with --inline or --passive, want NAME=ADDRESS, the CE's own", text)
+	}
+	return proxy.Link{Name: name, Upstream: addresses[0]}, nil
+}
+
+func (f *proxyFlags) announce(cmd *cobra.Command, links []proxy.Link) {
+	where := "inline"
+	if !f.inline {
+		where = "watched on " + f.passive
+	}
+	if !f.isRelay() && len(f.links)+len(f.file.Links) == 0 {
+		say(cmd, "each CE on the standard ports is %s", where)
+	}
+	for _, link := range links {
+		if f.isRelay() {
+			say(cmd, "link %s to %s listens on %s", link.Name, link.Upstream, link.Listen)
+		} else {
+			say(cmd, "link %s to %s is %s", link.Name, link.Upstream, where)
+		}
+	}
 }
 
 // prepare schedules the file's faults, none of which starts before the proxy runs,
@@ -130,15 +196,17 @@ func (f *proxyFlags) run(cmd *cobra.Command) error {
 	// The files come last, so that no mistake in an address costs an old one.
 	var out *outputs.Outputs
 	config.Record = func(r record.Record) { out.Put(r) }
+	f.Logger = logger(cmd)
+	config.Logger = f.Logger
 	p, err := proxy.Listen(ctx, config)
 	if err != nil {
 		return err
 	}
+	defer p.Close()
 	probers, err := f.prepare(p)
 	if err != nil {
 		return err
 	}
-	f.Logger = logger(cmd)
 	server, access, err := f.listen(ctx, f.Logger)
 	if err != nil {
 		return err
@@ -146,9 +214,7 @@ func (f *proxyFlags) run(cmd *cobra.Command) error {
 	if out, err = outputs.Open(ctx, f.Config, clockTimeline(cmd, decode.ID.String).Observe); err != nil {
 		return err
 	}
-	for _, link := range p.Links() {
-		say(cmd, "link %s to %s listens on %s", link.Name, link.Upstream, link.Listen)
-	}
+	f.announce(cmd, p.Links())
 	say(cmd, "the live page, the API and /metrics are at %s", server.URL())
 
 	var helpers sync.WaitGroup

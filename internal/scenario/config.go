@@ -25,6 +25,8 @@ type Config struct {
 	Seed       *uint64        `json:"seed"`
 	Record     string         `json:"record"`
 	Out        string         `json:"out"`
+	Inline     bool           `json:"inline"`
+	Passive    string         `json:"passive"`
 
 	Links  []Link      `json:"links"`
 	FEs    []FE        `json:"fes"`
@@ -39,6 +41,7 @@ type Link struct {
 	Name     string         `json:"name"`
 	Listen   string         `json:"listen"`
 	Upstream string         `json:"upstream"`
+	Source   string         `json:"source"`
 	control.Controls
 }
 
@@ -95,8 +98,20 @@ func need(n *yamlfile.Node, what string, keys ...string) error {
 }
 
 func (l Link) check() error {
-	return cmp.Or(need(l.Node, "a link", "name", "listen", "upstream"), l.Check(l.Node),
-		checkAddress(l.Node, "listen", l.Listen, tml.ParseAddress), checkAddress(l.Node, "upstream", l.Upstream, tml.ParsePeerAddress))
+	parseUpstream := tml.ParsePeerAddress
+	if !l.Node.Has("listen") {
+		parseUpstream = tml.ParseAddress // No one is going to connect.
+	}
+	return cmp.Or(need(l.Node, "a link", "name", "upstream"), l.Check(l.Node),
+		checkAddress(l.Node, "listen", l.Listen, tml.ParseAddress), checkAddress(l.Node, "upstream", l.Upstream, parseUpstream))
+}
+
+// CheckRelayed is for the links of a proxy that is neither inline nor passive.
+func (c *Config) CheckRelayed() (err error) {
+	for _, l := range c.Links {
+		err = cmp.Or(err, need(l.Node, "a link", "listen"))
+	}
+	return err
 }
 
 func (f *FE) check() (err error) {

@@ -82,6 +82,7 @@ func replyLink(w http.ResponseWriter, status int, link proxy.Link, err error) {
 type linkChange struct {
 	Listen   *string `json:"listen,omitempty"`
 	Upstream *string `json:"upstream,omitempty"`
+	Source   *string `json:"source,omitempty"`
 	Down     *bool   `json:"down,omitempty"`
 }
 
@@ -112,6 +113,7 @@ func routeLinks(mux *http.ServeMux, p *proxy.Proxy) {
 		if err == nil {
 			assign(&link.Listen, change.Listen)
 			assign(&link.Upstream, change.Upstream)
+			assign(&link.Source, change.Source)
 			assign(&link.Down, change.Down)
 			link, err = p.ChangeLink(r.Context(), link)
 		}

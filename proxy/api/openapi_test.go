@@ -71,6 +71,7 @@ func components(t *testing.T) map[string]*jsonschema.Schema {
 		}](t, nil),
 	}
 	all["Fault"].Required, all["LinkChange"].Required, all["LinkChange"].PropertyOrder = []string{"kind"}, nil, nil
+	all["Link"].Required = []string{"name", "upstream"}
 	delete(all["LinkChange"].Properties, "name")
 	return all
 }

@@ -57,6 +57,9 @@ func (s *server) apply(ctx context.Context, wanted settings, change func(context
 	link := proxy.Link{Name: wanted.Name, Down: wanted.Enabled != nil && !*wanted.Enabled}
 	link.Listen, spelled.isListenBare = withScheme(cmp.Or(wanted.Listen, "127.0.0.1:0"))
 	link.Upstream, spelled.isUpstreamBare = withScheme(wanted.Upstream)
+	// Toxiproxy knows no source, and so cannot mean to change it.
+	old, _ := s.proxy.Link(wanted.Name)
+	link.Source = old.Source
 	link, err := change(ctx, link)
 	if err != nil {
 		return view{}, err
@@ -160,9 +163,11 @@ func (s *server) reset(r request) (localhttp.Nothing, error) {
 	var failed error
 	for _, link := range s.proxy.Links() {
 		s.removeToxics(link.Name)
-		link.Down = false
-		_, err := s.proxy.ChangeLink(r.Context(), link)
-		failed = cmp.Or(failed, err)
+		if link.Down {
+			link.Down = false
+			_, err := s.proxy.ChangeLink(r.Context(), link)
+			failed = cmp.Or(failed, err)
+		}
 	}
 	return nil, failed
 }
