@@ -200,6 +200,7 @@ func (m *Machine) tearDown(a *association, reason decode.ASTReason) {
 func (m *Machine) end(a *association, cause string) {
 	i, _ := m.find(a.id)
 	m.associations = slices.Delete(m.associations, i, i+1)
+	m.timers.Remove(a)
 	a.ended, a.sync = true, nil
 	a.host.associations--
 	m.log("FE %s is gone: %s", a.id, cause)

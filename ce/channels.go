@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tidwall/btree"
+
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/internal/deadline"
 )
@@ -44,7 +46,9 @@ type host struct {
 	// open counts its channels of each kind.
 	open         [3]int
 	associations int
-	unclaimedLPs []*conn
+	unclaimedLPs btree.Map[uint64, *conn]
+	// probedAt is no later than that of any of unclaimedLPs.
+	probedAt time.Time
 }
 
 func (m *Machine) accept(id uint64, channel decode.Channel, from netip.Addr) {
@@ -58,7 +62,8 @@ func (m *Machine) accept(id uint64, channel decode.Channel, from netip.Addr) {
 	c := &conn{id: id, channel: channel, host: m.hosts[from]}
 	m.conns[id] = c
 	if c.host.open[channel]++; channel == decode.LP {
-		c.host.unclaimedLPs = append(c.host.unclaimedLPs, c)
+		c.host.unclaimedLPs.Set(id, c)
+		c.host.probedAt = time.Time{}
 	}
 	m.closeIfUnowned(c, setupPatience)
 }
@@ -80,7 +85,7 @@ func (m *Machine) close(c *conn) {
 
 func (h *host) unlist(c *conn) {
 	if c.channel == decode.LP && c.association == nil {
-		h.unclaimedLPs = slices.DeleteFunc(h.unclaimedLPs, func(listed *conn) bool { return listed == c })
+		h.unclaimedLPs.Delete(c.id)
 	}
 }
 
@@ -96,8 +101,8 @@ func (m *Machine) claim(a *association, c *conn) {
 // lowChannel returns the FE's LP channel, or nil if that is not known. An FE
 // that has its address to itself need not have spoken on it.
 func (a *association) lowChannel() *conn {
-	if h := a.host; a.conns[decode.LP] == nil && h.open[decode.HP] == 1 && h.open[decode.LP] == 1 && len(h.unclaimedLPs) == 1 {
-		return h.unclaimedLPs[0]
+	if h := a.host; a.conns[decode.LP] == nil && h.open[decode.HP] == 1 && h.open[decode.LP] == 1 && h.unclaimedLPs.Len() == 1 {
+		return h.unclaimedLPs.Values()[0]
 	}
 	return a.conns[decode.LP]
 }
@@ -105,11 +110,16 @@ func (a *association) lowChannel() *conn {
 // identify has the FEs on a host's unclaimed LP channels say who they are, by a
 // heartbeat to all FEs.
 func (m *Machine) identify(h *host, unlessWithin time.Duration) {
-	for _, c := range h.unclaimedLPs {
+	if !h.probedAt.IsZero() && m.now.Sub(h.probedAt) < unlessWithin {
+		return
+	}
+	h.probedAt = m.now
+	for _, c := range h.unclaimedLPs.Values() {
 		if c.probedAt.IsZero() || m.now.Sub(c.probedAt) >= unlessWithin {
 			c.probedAt = m.now
 			_ = m.send(c, decode.Header{Type: decode.Heartbeat, Dst: decode.AllFEs, Correlator: m.nextCorrelator(), Flags: decode.AlwaysACK})
 		}
+		h.probedAt = deadline.Earliest(h.probedAt, c.probedAt)
 	}
 }
 

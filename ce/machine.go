@@ -49,6 +49,7 @@ type Machine struct {
 	hosts map[netip.Addr]*host
 	// associations are in order of their FE's ID.
 	associations []*association
+	timers       deadline.Queue[*association]
 	// wakeAt is no later than the first of all deadlines.
 	wakeAt time.Time
 	// sweepAt is when to look for channels that no FE has claimed.
@@ -117,12 +118,13 @@ func (m *Machine) Tick(now time.Time) []Action {
 			m.sweep()
 		}
 		m.wakeAt = m.sweepAt
-		for _, a := range slices.Clone(m.associations) {
-			if deadline.Passed(a.deadline(), now) {
-				m.tick(a)
-			}
+		due := m.timers.TakeDue(now, (*association).deadline)
+		slices.SortFunc(due, func(a, b *association) int { return cmp.Compare(a.id, b.id) })
+		for _, a := range due {
+			m.tick(a)
 			m.schedule(a)
 		}
+		m.wakeAt = deadline.Earliest(m.wakeAt, m.timers.Next((*association).deadline))
 	})
 }
 
@@ -132,7 +134,9 @@ func (m *Machine) Deadline() time.Time { return m.wakeAt }
 // schedule must follow whatever may have brought a deadline of a nearer.
 func (m *Machine) schedule(a *association) {
 	if a != nil && !a.ended {
-		m.wakeAt = deadline.Earliest(m.wakeAt, a.deadline())
+		at := a.deadline()
+		m.timers.Hasten(a, at)
+		m.wakeAt = deadline.Earliest(m.wakeAt, at)
 	}
 }
 
@@ -185,9 +189,21 @@ type FE struct {
 func (m *Machine) FEs() []FE {
 	fes := make([]FE, len(m.associations))
 	for i, a := range m.associations {
-		fes[i] = FE{ID: a.id, Host: a.host.address, Master: a.master, Synced: a.synced}
+		fes[i] = a.view()
 	}
 	return fes
+}
+
+// FE returns one FE, or the zero value if it is not associated.
+func (m *Machine) FE(id decode.ID) FE {
+	if a := m.association(id); a != nil {
+		return a.view()
+	}
+	return FE{}
+}
+
+func (a *association) view() FE {
+	return FE{ID: a.id, Host: a.host.address, Master: a.master, Synced: a.synced}
 }
 
 func (m *Machine) find(fe decode.ID) (int, bool) {
