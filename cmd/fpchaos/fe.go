@@ -10,6 +10,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/fe"
 	"github.com/fpchaos/fpchaos/internal/feadmin"
+	"github.com/fpchaos/fpchaos/internal/fegroup"
 	"github.com/fpchaos/fpchaos/internal/lab"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/names"
@@ -21,6 +22,7 @@ type feFlags struct {
 	fe.Config
 	id, mode, admin string
 	ces, ports      []string
+	count           int
 }
 
 func feCommand() *cobra.Command {
@@ -38,6 +40,7 @@ func feCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&f.id, "id", "", "the FE's `ID`; 0 asks the first CE for one")
+	flags.IntVar(&f.count, "count", 1, "run `N` FEs in this process, with the IDs from --id on")
 	flags.StringArrayVar(&f.ces, "ce", nil, "`ID=ADDRESS` of a CE; once for each, in order of preference")
 	flags.StringVar(&f.mode, "ha-mode", "cold", "`MODE` is none, cold or hot")
 	flags.Uint8Var(&f.FailoverPolicy, "failover-policy", 0, "on losing the master, 0 stops and wipes; 1 forwards on until CEFTI (default 1 if hot, else 0)")
@@ -58,7 +61,7 @@ func (f *feFlags) run(cmd *cobra.Command) error {
 	if err := f.parse(cmd); err != nil {
 		return err
 	}
-	element, err := fe.New(f.Config)
+	group, err := fegroup.New(f.Config, f.count)
 	if err != nil {
 		return err
 	}
@@ -66,7 +69,7 @@ func (f *feFlags) run(cmd *cobra.Command) error {
 		f.Logger.Warn("hot standby needs --failover-policy 1: until a CE sets that, this FE is in cold standby")
 	}
 	for _, port := range f.Ports {
-		if address, ok := element.PortAddress(port.ID); ok {
+		if address, ok := group[0].PortAddress(port.ID); ok {
 			say(cmd, "port %d listens on %s", port.ID, address)
 		}
 	}
@@ -79,9 +82,9 @@ func (f *feFlags) run(cmd *cobra.Command) error {
 			return fmt.Errorf("--admin: %w", err)
 		}
 		say(cmd, "%s%s", lab.AdminLine, admin.Address())
-		serving.Go(func() { admin.Serve(ctx, feadmin.Handler(element)) })
+		serving.Go(func() { admin.Serve(ctx, feadmin.Handler(group...)) })
 	}
-	element.Run(ctx)
+	group.Run(ctx)
 	serving.Wait()
 	return nil
 }

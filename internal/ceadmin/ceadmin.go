@@ -87,6 +87,7 @@ func Handler(c *ce.CE, reload func() error) http.Handler {
 			localhttp.Fail(w, http.StatusBadRequest, err)
 		}
 	})
+	mux.Handle("GET /metrics", localhttp.ProcessMetrics())
 	return localhttp.Guard(mux)
 }
 

@@ -1,4 +1,4 @@
-// Package feadmin is the read-only API of a running FE; docs/api.md describes it.
+// Package feadmin is the read-only API of running FEs; docs/api.md describes it.
 package feadmin
 
 import (
@@ -9,8 +9,11 @@ import (
 	"github.com/fpchaos/fpchaos/internal/localhttp"
 )
 
-// StatusPath is the one route.
-const StatusPath = "/api/v1/status"
+// StatusPath is the route for a process's first FE, and AllPath that for all.
+const (
+	StatusPath = "/api/v1/status"
+	AllPath    = "/api/v1/fes"
+)
 
 // Status is what an FE can say even when no CE can ask it.
 type Status struct {
@@ -20,12 +23,24 @@ type Status struct {
 	Routes int       `json:"routes"`
 }
 
-// Handler reports on f.
-func Handler(f *fe.FE) http.Handler {
+func statusOf(f *fe.FE) Status {
+	s := f.Status()
+	return Status{s.ID, s.Master, s.State, s.Routes}
+}
+
+// Handler reports on one FE or more.
+func Handler(fes ...*fe.FE) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET "+StatusPath, func(w http.ResponseWriter, _ *http.Request) {
-		s := f.Status()
-		localhttp.Reply(w, http.StatusOK, Status{s.ID, s.Master, s.State, s.Routes})
+		localhttp.Reply(w, http.StatusOK, statusOf(fes[0]))
 	})
+	mux.HandleFunc("GET "+AllPath, func(w http.ResponseWriter, _ *http.Request) {
+		all := make([]Status, len(fes))
+		for i, f := range fes {
+			all[i] = statusOf(f)
+		}
+		localhttp.Reply(w, http.StatusOK, all)
+	})
+	mux.Handle("GET /metrics", localhttp.ProcessMetrics())
 	return localhttp.Guard(mux)
 }
