@@ -145,7 +145,7 @@ func (f *runFlags) adjust(cmd *cobra.Command, s *scenario.Scenario) (err error) 
 		return s.Simulate()
 	}
 	s.Transport, err = chooseTransport(cmp.Or(f.transport, string(s.Transport)))
-	return err
+	return cmp.Or(err, s.CheckReal())
 }
 
 func (f *runFlags) play(cmd *cobra.Command, s *scenario.Scenario) (err error) {

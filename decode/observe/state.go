@@ -41,22 +41,30 @@ type CE struct {
 func (o *Observer) State() []FE {
 	all := []FE{}
 	for _, id := range slices.Sorted(maps.Keys(o.elements)) {
-		e := o.elements[id]
-		fe := FE{ID: id, MasterSince: e.masterSince, CEs: []CE{}, Settings: map[string]uint64{}}
-		for component, value := range o.rules.Settings(id) {
-			fe.Settings[lfb.Lookup(lfb.FEPO).PathName([]uint32{component})] = value
-		}
-		if e.master != nil {
-			fe.Master = e.master.ce
-		}
-		if e.recovery != nil && e.recovery.isFailover() {
-			fe.Failover = new(e.recovery.report(o.now))
-		}
-		for _, p := range e.pairs {
-			fe.CEs = append(fe.CEs, CE{ID: p.ce, Link: p.link, Associated: p.associated, LastHeard: p.lastFromCE})
-		}
-		slices.SortFunc(fe.CEs, func(a, b CE) int { return int(a.ID) - int(b.ID) })
-		all = append(all, fe)
+		all = append(all, o.StateOf(id))
 	}
 	return all
+}
+
+// StateOf returns nothing but the ID of an FE that has not been heard of.
+func (o *Observer) StateOf(id decode.ID) FE {
+	e := o.elements[id]
+	if e == nil {
+		return FE{ID: id}
+	}
+	fe := FE{ID: id, MasterSince: e.masterSince, CEs: []CE{}, Settings: map[string]uint64{}}
+	for component, value := range o.rules.Settings(id) {
+		fe.Settings[lfb.Lookup(lfb.FEPO).PathName([]uint32{component})] = value
+	}
+	if e.master != nil {
+		fe.Master = e.master.ce
+	}
+	if e.recovery != nil && e.recovery.isFailover() {
+		fe.Failover = new(e.recovery.report(o.now))
+	}
+	for _, p := range e.pairs {
+		fe.CEs = append(fe.CEs, CE{ID: p.ce, Link: p.link, Associated: p.associated, LastHeard: p.lastFromCE})
+	}
+	slices.SortFunc(fe.CEs, func(a, b CE) int { return int(a.ID) - int(b.ID) })
+	return fe
 }

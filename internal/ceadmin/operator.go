@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode"
@@ -13,7 +14,7 @@ import (
 
 // Operator tells a CE what to do, wherever that runs.
 type Operator interface {
-	FEs(ctx context.Context) ([]ce.FE, error)
+	FE(ctx context.Context, fe decode.ID) (ce.FE, error)
 	Component(ctx context.Context, fe decode.ID, name string) (Component, error)
 	Routes(ctx context.Context, fe decode.ID) ([]string, error)
 	Configure(ctx context.Context, fe decode.ID, config Config) error
@@ -34,6 +35,15 @@ type Client struct{ localhttp.Client }
 // FEs returns those that are associated.
 func (c Client) FEs(ctx context.Context) ([]ce.FE, error) {
 	return localhttp.Get[[]ce.FE](ctx, c.Client, "/api/v1/fes")
+}
+
+// FE returns the zero value for one that is not associated.
+func (c Client) FE(ctx context.Context, fe decode.ID) (ce.FE, error) {
+	all, err := c.FEs(ctx)
+	if i := slices.IndexFunc(all, func(known ce.FE) bool { return known.ID == fe }); i >= 0 {
+		return all[i], nil
+	}
+	return ce.FE{}, err
 }
 
 // Component is [Direct.Component].

@@ -64,7 +64,7 @@ func Describe(transport tml.Transport) string {
 // records go to out, and the files to dir. After an error, nothing is left running.
 func Start(ctx context.Context, s *scenario.Scenario, dir string, out *outputs.Outputs) (*Lab, error) {
 	dir, err := filepath.Abs(dir)
-	if err != nil {
+	if err = cmp.Or(err, s.CheckReal()); err != nil {
 		return nil, err
 	}
 	l := &Lab{

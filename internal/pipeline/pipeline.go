@@ -173,11 +173,9 @@ func (p *Pipeline) State() []observe.FE {
 
 // StateOf returns nothing but the ID of an FE that has not been heard of.
 func (p *Pipeline) StateOf(fe decode.ID) observe.FE {
-	all := p.State()
-	if i := slices.IndexFunc(all, func(state observe.FE) bool { return state.ID == fe }); i >= 0 {
-		return all[i]
-	}
-	return observe.FE{ID: fe}
+	p.observerMu.Lock()
+	defer p.observerMu.Unlock()
+	return p.observer.StateOf(fe)
 }
 
 func (p *Pipeline) run() {

@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/internal/ceadmin"
 	"github.com/fpchaos/fpchaos/internal/scenario"
@@ -84,12 +83,8 @@ func (r *run) recovery(ctx context.Context, fe scenario.Element) string {
 			continue
 		}
 		asking, cancel := r.WithTimeout(ctx, askPatience)
-		known, err := operator.FEs(asking)
+		view, err := operator.FE(asking, fe.ID)
 		cancel()
-		view := ce.FE{}
-		if i := slices.IndexFunc(known, func(known ce.FE) bool { return known.ID == fe.ID }); i >= 0 {
-			view = known[i]
-		}
 		switch isMaster := element.ID == state.Master; {
 		case err != nil && state.IsAssociated(element.ID):
 			return scenario.Unknown + err.Error()

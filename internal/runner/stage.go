@@ -34,10 +34,14 @@ type stage interface {
 	FEState(ctx context.Context, fe scenario.Element) (string, error)
 }
 
-// together does work for each number below n, all at once.
+// together does work for each number below n, as many at once as a real run can have
+// FEs: a simulation looks at each task that waits after every event.
 func (r *run) together(n int, work func(i int)) {
 	waits := make([]func(), n)
 	for i := range waits {
+		if i >= scenario.MaxFEs {
+			waits[i-scenario.MaxFEs]()
+		}
 		waits[i] = r.Go(func() { work(i) })
 	}
 	for _, wait := range waits {

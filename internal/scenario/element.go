@@ -46,9 +46,14 @@ func (e Element) HasAdmin() bool { return e.IsOurs() || e.Admin != "" }
 
 // NameOf returns what the scenario calls an element.
 func (s *Scenario) NameOf(id decode.ID) string {
-	all := slices.Concat(s.FEs, s.CEs)
-	if i := slices.IndexFunc(all, func(e Element) bool { return e.ID == id }); i >= 0 {
-		return all[i].Name
+	among := s.FEs
+	if id.IsCE() {
+		among = s.CEs
+	} else if i := uint(id - 1); i < uint(len(among)) && among[i].ID == id {
+		return among[i].Name
+	}
+	if i := slices.IndexFunc(among, func(e Element) bool { return e.ID == id }); i >= 0 {
+		return among[i].Name
 	}
 	return id.String()
 }

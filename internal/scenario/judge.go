@@ -73,8 +73,12 @@ func ofProbes(found Evidence, figure string) string {
 func (s *Scenario) judgeFEs(found Evidence) (verdicts []result.Expectation) {
 	e := &s.Expect
 	if e.Has("events") {
+		events := map[decode.ID][]observe.Event{}
+		for _, event := range found.Events {
+			events[event.FE] = append(events[event.FE], event)
+		}
 		verdicts = append(verdicts, judgeEach(s.FEs, "events", cmp.Or(strings.Join(e.Events, ", "), none), func(fe decode.ID) (string, bool) {
-			got := s.EventsOf(fe, found.Events)
+			got := s.EventsOf(fe, events[fe])
 			return cmp.Or(strings.Join(got, ", "), none), slices.EqualFunc(got, e.Events, func(got, wanted string) bool {
 				return got == wanted || strings.HasPrefix(got, wanted+"(")
 			})

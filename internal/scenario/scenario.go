@@ -30,7 +30,8 @@ import (
 var Schema []byte
 
 const (
-	// MaxFEs bounds a scenario, in which each FE is a process.
+	// MaxFEs bounds a run on real sockets, in which each FE is a process. A
+	// simulation may have as many as a CE takes.
 	MaxFEs = 256
 
 	defaultRoutes = 1000
@@ -151,7 +152,7 @@ func (s *Scenario) checkNetwork() (err error) {
 	if s.Node.Has("duration") {
 		err = within(s.Node, "duration", time.Duration(s.Duration), time.Millisecond, longest)
 	}
-	return cmp.Or(err, within(s.Node, "fes", s.FECount, 1, MaxFEs), within(s.Node, "ces", s.CECount, 1, fe.MaxCEs),
+	return cmp.Or(err, within(s.Node, "fes", s.FECount, 1, ce.MaxFEs), within(s.Node, "ces", s.CECount, 1, fe.MaxCEs),
 		within(s.Node, "routes", s.Routes, 0, ce.MaxRoutes), within(s.Node, "probe_rate", s.ProbeRate, 0, probe.MaxRate),
 		within(s.Node, "tolerance", time.Duration(s.Tolerance), time.Millisecond, longest), within(s.Node, "startup", time.Duration(s.Startup), time.Millisecond, longest))
 }
@@ -168,6 +169,14 @@ func (h *HA) check() (err error) {
 	}
 	return cmp.Or(timer("cehdi", h.CEHDI), timer("fehi", h.FEHI), timer("cefti", h.CEFTI),
 		within(h.Node, "failover_policy", h.FailoverPolicy, 0, 1), within(h.Node, "cehb_policy", h.CEHBPolicy, 0, 1), within(h.Node, "fehb_policy", h.FEHBPolicy, 0, 1))
+}
+
+// CheckReal refuses what can only be simulated.
+func (s *Scenario) CheckReal() error {
+	if s.FECount > MaxFEs {
+		return s.Node.At("fes").Errorf("fes is %d: more than %d need --simulate, since each is a process", s.FECount, MaxFEs)
+	}
+	return nil
 }
 
 // Simulate makes it a scenario for virtual time.

@@ -81,6 +81,15 @@ func TestAFileMeansTheSameHoweverItWasSavedOrSpelled(t *testing.T) {
 	}
 }
 
+func TestMoreFEsThanProcessesCanOnlyBeSimulated(t *testing.T) {
+	s, err := scenario.Read("many", strings.NewReader("ces: 2\nfes: 257"))
+	testenv.Check(t, err)
+	if err := s.CheckReal(); err == nil || !strings.Contains(err.Error(), "many:2: fes is 257: more than 256 need --simulate") {
+		t.Errorf("got %v", err)
+	}
+	testenv.Check(t, s.Simulate())
+}
+
 func TestAMistakeHasItsLineAndASuggestion(t *testing.T) {
 	const own = "elements: {ce1: {address: 'tcp://127.0.0.1:9'}}\nces: 1\n"
 	for text, want := range map[string]string{
@@ -97,7 +106,7 @@ func TestAMistakeHasItsLineAndASuggestion(t *testing.T) {
 		"ha: {failover_policy: 2}":          ":1: failover_policy is 2: want from 0 to 1",
 		"ces:":                              ":1: ces: a value is missing",
 		"ces: -1":                           `:1: ces: want a whole number from 0 up, not "-1"`,
-		"fes: 0":                            ":1: fes is 0: want from 1 to 256",
+		"fes: 0":                            ":1: fes is 0: want from 1 to 16384",
 		"name: caf\xe9":                     ":1: \"caf\ufffd\" is not UTF-8",
 		"transport: tpc":                    `:1: unknown transport "tpc": did you mean "tcp"?`,
 		"name: *x":                          ":1: there is no anchor &x",

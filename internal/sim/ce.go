@@ -105,12 +105,12 @@ func (n *ceNode) request(ctx context.Context, message decode.Message) (parts []d
 	return parts, err
 }
 
-func (n *ceNode) FEs(ctx context.Context) (fes []ce.FE, err error) {
+func (n *ceNode) FE(ctx context.Context, id decode.ID) (fe ce.FE, err error) {
 	err = n.call(ctx, func(finish func(error)) {
-		fes = n.machine.FEs()
+		fe = n.machine.FE(id)
 		finish(nil)
 	})
-	return fes, err
+	return fe, err
 }
 
 func (n *ceNode) Teardown(ctx context.Context, fe decode.ID) error {

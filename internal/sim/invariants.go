@@ -2,10 +2,8 @@ package sim
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
-	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/fe"
@@ -81,8 +79,7 @@ func (n *ceNode) auditClaim(message []byte) {
 	case element == nil || h.Type == decode.Heartbeat:
 	case h.Type == decode.AssociationSetup:
 		n.setUpAt[h.Src] = n.Now()
-	case element.master != n.ID && element.ruledUntil[n.ID].Before(n.setUpAt[h.Src]) &&
-		slices.ContainsFunc(n.machine.FEs(), func(known ce.FE) bool { return known.ID == h.Src && known.Master == n.ID }):
+	case element.master != n.ID && element.ruledUntil[n.ID].Before(n.setUpAt[h.Src]) && n.machine.FE(h.Src).Master == n.ID:
 		n.violate(oneMaster, "%s taking itself for the master of %s, which never chose it,", n.Name, element.Name)
 	}
 }

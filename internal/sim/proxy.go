@@ -2,7 +2,8 @@ package sim
 
 import (
 	"net/netip"
-	"slices"
+
+	"github.com/tidwall/btree"
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/record"
@@ -18,11 +19,10 @@ const firstPort = 1 << 15
 // proxy is the model of the relay: it leaves every decision to the fault engine.
 type proxy struct {
 	*World
-	faults inject.Engine
-	expiry alarm
-	links  []*link
-	// relays are in order of their IDs.
-	relays       []*relay
+	faults       inject.Engine
+	expiry       alarm
+	links        []*link
+	relays       btree.Map[uint64, *relay]
 	lastID, held uint64
 }
 
@@ -69,7 +69,7 @@ func (p *proxy) faultChanged(change inject.Change) {
 		}
 		p.processes[target].suffer(change)
 	}
-	for _, r := range p.relays {
+	for _, r := range p.relays.Values() {
 		if change.Started {
 			r.strike(change.Active)
 		} else {
@@ -81,11 +81,11 @@ func (p *proxy) faultChanged(change inject.Change) {
 func (p *proxy) accept(l *link, channel decode.Channel, fe *socket) {
 	p.lastID++
 	r := &relay{proxy: p, link: l, fe: fe, conn: record.Conn{ID: p.lastID, Link: l.name, Channel: channel, FE: netip.AddrPortFrom(loopback, firstPort|uint16(p.lastID))}}
-	p.relays = append(p.relays, r)
+	p.relays.Set(r.conn.ID, r)
 	r.begin()
 }
 
 func (p *proxy) forget(r *relay) {
 	p.faults.Forget(r.conn)
-	p.relays = slices.DeleteFunc(p.relays, func(other *relay) bool { return other == r })
+	p.relays.Delete(r.conn.ID)
 }

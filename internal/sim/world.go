@@ -178,7 +178,7 @@ func (n *feNode) unready() string {
 		return "has no master"
 	case n.scenario.HA.IsHot() && slices.ContainsFunc(status.CEs, func(row fe.CEState) bool { return row.Status != fe.Associated && row.Status != fe.IsMaster }):
 		return "is not associated with every CE, as it should be in hot standby"
-	case !slices.ContainsFunc(n.ces[n.placeOf[status.Master]].machine.FEs(), func(known ce.FE) bool { return known.ID == n.ID && known.Synced }):
+	case !n.ces[n.placeOf[status.Master]].machine.FE(n.ID).Synced:
 		return "has not been configured"
 	}
 	return ""
