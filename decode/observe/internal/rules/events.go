@@ -190,5 +190,5 @@ func (e *element) primaryChanged(p *peer, named decode.ID, s sighting) {
 		e.take(chosen, s, true)
 		e.announced = s
 	}
-	e.mayHandOver, e.hasChanged = false, true
+	e.mayHandOver, e.hasChanged = chosen != nil && chosen.hasEarlyHandover(), true
 }

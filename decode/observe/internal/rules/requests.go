@@ -30,6 +30,8 @@ type request struct {
 	writes []decode.Leaf
 	// handover is the change that it asks for, if any.
 	handover *change
+	// isEarlyHandover is set for one that passed before the news that its CE is the master.
+	isEarlyHandover bool
 }
 
 // requestLog is what an FE's requests leave to be judged later.
@@ -106,11 +108,20 @@ func (e *element) write(p *peer, r *request, leaf decode.Leaf) {
 	}
 	e.touch(leaf)
 	if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID); ok && leaf.Op == decode.Set && decode.ID(id) != p.id {
-		if e.mayHandOver, e.handoverTo = true, decode.ID(id); p == e.master {
+		if e.mayHandOver, e.handoverTo, r.isEarlyHandover = true, decode.ID(id), p != e.master; p == e.master {
 			e.lose(byHandover, r.sighting)
 			r.handover, e.change.to = e.change, e.handoverTo
 		}
 	}
+}
+
+func (p *peer) hasEarlyHandover() bool {
+	for _, r := range p.requests {
+		if r.isEarlyHandover {
+			return true
+		}
+	}
+	return false
 }
 
 // hasOpenWrite reports whether FEPO may be about to change.
