@@ -23,6 +23,9 @@ func (id ID) IsFE() bool { return id>>30 == 0 }
 // IsCE reports whether id is in the CE range.
 func (id ID) IsCE() bool { return id>>30 == 1 }
 
+// IsMulticast reports whether id is in the range for groups.
+func (id ID) IsMulticast() bool { return id >= 0xC0000000 && id <= 0xFFFFFFEF }
+
 // String gives eight hex digits, as in "0x40000001".
 func (id ID) String() string { return fmt.Sprintf("0x%08x", uint32(id)) }
 

@@ -16,9 +16,9 @@ import (
 // plantedBugs are edits of the source, in which BUG is true only in that variant. The
 // product has no hooks for them.
 var plantedBugs = []struct{ name, file, old, replacement, foundAs string }{
-	{"no fencing", "fe/receive.go", "\t\tif !isMaster {\n\t\t\treturn errFenced // RFC", "\t\tif !isMaster && !BUG {\n\t\t\treturn errFenced // RFC", "no_backup_write"},
+	{"no fencing", "fe/receive.go", "case kind != decode.Query:\n\t\treturn false", "case kind != decode.Query:\n\t\treturn BUG", "no_backup_write"},
 	{"events to one CE only", "fe/failover.go", "m.send(p, decode.Header{Type: decode.EventNotification}", "if BUG && p != m.primary { continue }; m.send(p, decode.Header{Type: decode.EventNotification}", "events-to-all"},
-	{"CEFTI never cancelled", "fe/failover.go", "m.state, m.ceftiEnds, m.handingOver = associated, time.Time{}, false", "if m.state, m.handingOver = associated, false; !BUG { m.ceftiEnds = time.Time{} }", "event-values"},
+	{"CEFTI never cancelled", "fe/failover.go", "if !m.awaitConfirmation() {", "if !m.awaitConfirmation() && !BUG {", "event-values"},
 	{"CEFTI never runs out", "fe/failover.go", "m.now.Add(m.timer(lfb.CEFTI))", "m.now.Add(m.timer(lfb.CEFTI)); if BUG { m.ceftiEnds = time.Time{} }", "forwarding-policy"},
 	{"wrong rotation", "fe/failover.go", "return slices.Concat(m.peers[i:], m.peers[:i])", "order := slices.Concat(m.peers[i:], m.peers[:i]); if BUG { slices.Reverse(order[:len(order)-1]) }; return order", "next-master"},
 	{"events in the wrong order", "fe/failover.go", "\t\tm.announce(lfb.PrimaryCEDown, m.fepo(lfb.LastCEID))", "\t\tif BUG { m.announce(lfb.PrimaryCEChanged, m.fepo(lfb.CEID)) }; m.announce(lfb.PrimaryCEDown, m.fepo(lfb.LastCEID))", "event-order"},

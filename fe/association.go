@@ -33,9 +33,9 @@ const (
 
 // peer is one row of AllCEs, and the association with that CE.
 type peer struct {
-	id    decode.ID
-	phase phase
-	stats Statistics
+	id, group decode.ID
+	phase     phase
+	stats     Statistics
 
 	// associatedAt is zero if it never was.
 	associatedAt time.Time
@@ -69,8 +69,21 @@ func (m *Machine) setUp(p *peer) {
 		m.enter(p, settingUp)
 		m.correlator++
 		p.setupCorrelator = m.correlator
-		m.send(p, decode.Header{Type: decode.AssociationSetup, Correlator: p.setupCorrelator})
+		m.send(p, decode.Header{Type: decode.AssociationSetup, Correlator: p.setupCorrelator}, m.setupReport()...)
 	}
+}
+
+// setupReport tells a CE whose queries may be dropped what it would have asked for
+// (RFC 5810 section 7.5.1).
+func (m *Machine) setupReport() []decode.TLV {
+	if !m.traits.MayIgnoreQueries() {
+		return nil
+	}
+	var paths []decode.TLV
+	for _, id := range []uint32{lfb.CEHBPolicy, lfb.CEHDI, lfb.FEHBPolicy, lfb.FEHI} {
+		paths = append(paths, decode.Path(m.traits.FEPO.At(id).Pack(m.fepo(id)), id))
+	}
+	return []decode.TLV{decode.Select(lfb.FEPO, store.Instance, decode.Report, paths...)}
 }
 
 // answered handles an AssociationSetupResponse (RFC 5810 section 7.5.2).
@@ -89,7 +102,7 @@ func (m *Machine) answered(p *peer, h decode.Header, result decode.ASResult) {
 	p.phase, p.associatedAt, p.lastHeard = established, m.now, m.now
 	p.failures, p.timeouts = 0, 0
 	m.log("associated with %s", p.id)
-	if m.state != associated && !m.handingOver {
+	if m.state != associated && (!m.handingOver || m.isPrimary(p)) {
 		m.aimAt(p)
 	}
 }
@@ -139,7 +152,7 @@ func (m *Machine) lose(p *peer, cause, why string) {
 		p.retryAt = m.now.Add(min(minRetry<<min(p.failures-1, 5), maxRetry))
 	}
 	switch {
-	case p != m.primary:
+	case p != m.primary || m.stayWithGroup():
 	case m.state == associated:
 		m.failOver(cause)
 	default:

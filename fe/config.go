@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/profile"
 )
 
 // MaxCEs is how many CEs an FE can know.
@@ -44,9 +45,13 @@ type Config struct {
 	// CEs are in order of preference.
 	CEs []CE
 
+	// Profile is the text that the FE follows.
+	Profile profile.Profile
+
 	HAMode HAMode
 	// FailoverPolicy 0 stops forwarding and wipes all state when the master is
-	// lost; 1 does so only after CEFTI without a new one.
+	// lost; 1 does so only after CEFTI without a new one. In hot standby under
+	// [profile.Draft01], FEPO shows them as 2 and 3.
 	FailoverPolicy uint8
 	// CEHBPolicy 0 gives up on a CE after CEHDI of silence; 1 never does.
 	CEHBPolicy uint8
@@ -73,6 +78,8 @@ type CE struct {
 	ID decode.ID
 	// Address is sctp://, sctp+udp:// or tcp://, then HOST:PORT.
 	Address string
+	// Group is a multicast ID that it shares with other CEs, if the profile allows that.
+	Group decode.ID
 }
 
 // Port is a data port, which carries bare IP packets.
@@ -101,8 +108,13 @@ func (c Config) validate() error {
 		return fmt.Errorf("%d CEs are more than the limit of %d", len(c.CEs), MaxCEs)
 	case c.HAMode > HotStandby:
 		return fmt.Errorf("there is no HA mode %d", c.HAMode)
+	case c.HAMode == HotStandby && !c.Profile.Traits().HasHotStandby:
+		return fmt.Errorf("%s has no hot standby", c.Profile)
 	}
 	for i, ce := range c.CEs {
+		if err := ce.validateGroup(c.Profile); err != nil {
+			return err
+		}
 		if !ce.ID.IsCE() {
 			return fmt.Errorf("%s is not a CE ID: those run from 0x40000000 to 0x7fffffff", ce.ID)
 		}
@@ -110,9 +122,20 @@ func (c Config) validate() error {
 			return fmt.Errorf("CE %s is listed twice", ce.ID)
 		}
 	}
-	return cmp.Or(
+	return cmp.Or(c.Profile.Check(),
 		validatePolicy("the failover policy", c.FailoverPolicy), validatePolicy("CEHBPolicy", c.CEHBPolicy), validatePolicy("FEHBPolicy", c.FEHBPolicy),
 		validateTimer("CEHDI", c.CEHDI), validateTimer("FEHI", c.FEHI), validateTimer("CEFTI", c.CEFTI))
+}
+
+func (ce CE) validateGroup(p profile.Profile) error {
+	switch {
+	case ce.Group == 0:
+	case !ce.Group.IsMulticast():
+		return fmt.Errorf("%s is not a multicast ID: those run from 0xc0000000 to 0xffffffef", ce.Group)
+	case !p.Traits().HasGroups:
+		return fmt.Errorf("a multicast CE ID needs the profile %s", profile.Draft00)
+	}
+	return nil
 }
 
 func validatePolicy(name string, policy uint8) error {

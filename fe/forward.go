@@ -40,7 +40,7 @@ func (m *Machine) redirectOut(inPort uint32, verdict Verdict) {
 		return
 	}
 	m.redirectedOut++
-	m.send(m.primary, decode.Header{Type: decode.PacketRedirect}, decode.Redirect{
+	m.sendToMaster(decode.Header{Type: decode.PacketRedirect}, decode.Redirect{
 		decode.Metadata{
 			{ID: lfb.PHYPortID, Value: binary.BigEndian.AppendUint32(nil, inPort)},
 			{ID: lfb.ExceptionID, Value: binary.BigEndian.AppendUint32(nil, verdict.Exception)},

@@ -6,6 +6,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/fe/internal/datapath"
 	"github.com/fpchaos/fpchaos/fe/internal/store"
 	"github.com/fpchaos/fpchaos/internal/deadline"
@@ -45,6 +46,7 @@ type Action struct {
 // [Machine.Tick] starts it. Only [Machine.Forward] is safe for concurrent use.
 type Machine struct {
 	config Config
+	traits *profile.Traits
 	id     decode.ID
 	peers  []*peer
 	store  *store.Store
@@ -56,9 +58,14 @@ type Machine struct {
 	primary *peer
 	// handingOver holds the FE to primary although others are associated.
 	handingOver bool
+	// isBlank is set from a wipe under failover policy 2 until there is a master.
+	isBlank bool
 	// hadMaster is set from the first association on.
 	hadMaster bool
 	ceftiEnds time.Time
+	// isUnconfirmed is set until a new master has written CEID, if the profile asks for that.
+	isUnconfirmed bool
+	confirmBy     time.Time
 
 	redirectedIn, redirectedOut uint64
 	correlator, writes          uint64
@@ -74,9 +81,9 @@ func NewMachine(config Config) (*Machine, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	m := &Machine{config: config, id: config.ID}
+	m := &Machine{config: config, traits: config.Profile.Traits(), id: config.ID}
 	for _, ce := range config.CEs {
-		m.peers = append(m.peers, &peer{id: ce.ID})
+		m.peers = append(m.peers, &peer{id: ce.ID, group: ce.Group})
 	}
 	m.wipe()
 	return m, nil
@@ -114,6 +121,7 @@ func (m *Machine) Tick(now time.Time) []Action {
 			m.transit(preAssociation, onCEFTI)
 			m.toPreAssociation()
 		}
+		m.checkConfirmation()
 		for _, p := range m.peers {
 			if deadline.Passed(m.heartbeatDue(p), now) {
 				m.send(p, decode.Header{Type: decode.Heartbeat})
@@ -127,7 +135,7 @@ func (m *Machine) Deadline() time.Time {
 	if m.stopped {
 		return time.Time{}
 	}
-	next := m.ceftiEnds
+	next := deadline.Earliest(m.ceftiEnds, m.confirmBy)
 	for _, p := range m.peers {
 		next = deadline.Earliest(next, m.givenUpAt(p), m.heartbeatDue(p))
 		if p.phase == idle && m.wants(p) {
@@ -213,7 +221,7 @@ func (m *Machine) log(format string, args ...any) {
 
 // send fills in the IDs and the priority.
 func (m *Machine) send(p *peer, h decode.Header, body ...decode.TLV) {
-	h.Src, h.Dst, h.Flags = m.id, p.id, h.Type.DefaultFlags()
+	h.Src, h.Dst, h.Flags = m.id, p.name(), h.Type.DefaultFlags()
 	m.sendMessage(p, decode.Message{Header: h, Body: body})
 }
 
@@ -232,7 +240,7 @@ func (m *Machine) sendWire(p *peer, channel decode.Channel, wire []byte) {
 	m.act(Action{Kind: Send, CE: p.id, Channel: channel, Data: wire})
 }
 
-func (m *Machine) fepo(id uint32) lfb.Value { return m.store.Get(fepo(id)) }
+func (m *Machine) fepo(id uint32) lfb.Value { return m.store.Get(m.component(id)) }
 
 func (m *Machine) timer(id uint32) time.Duration {
 	return time.Duration(m.fepo(id).Uint) * time.Millisecond

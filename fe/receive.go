@@ -7,6 +7,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/fe/internal/store"
 	"github.com/fpchaos/fpchaos/internal/mapping"
 )
@@ -55,7 +56,9 @@ func (m *Machine) dispatch(p *peer, message decode.Message, size int) error {
 		return err
 	}
 	p.lastHeard = m.now
-	isMaster := m.state == associated && p == m.primary
+	if !m.takes(p, message.Type) {
+		return errFenced
+	}
 	switch message.Type {
 	case decode.Heartbeat:
 		if message.Flags.ACK() == decode.AlwaysACK {
@@ -68,17 +71,23 @@ func (m *Machine) dispatch(p *peer, message decode.Message, size int) error {
 		p.reply = m.store.Query(message, m.id)
 		m.sendPart(p)
 	case decode.Config:
-		if !isMaster {
-			return errFenced // RFC 7121 section 3.2
-		}
 		m.configure(p, message, size)
 	default:
-		if !isMaster {
-			return errFenced
-		}
 		m.redirectIn(message)
 	}
 	return nil
+}
+
+// takes fences the FE off from its backups (RFC 7121 section 3.2).
+func (m *Machine) takes(p *peer, kind decode.MessageType) bool {
+	switch backups := m.traits.Backups; {
+	case m.state == associated && m.isPrimary(p), kind == decode.Heartbeat, kind == decode.AssociationTeardown, backups == profile.Obeyed:
+		return true
+	case kind != decode.Query:
+		return false
+	default:
+		return backups == profile.MayQuery || backups == profile.MayQueryIfAccepted && m.store.Get(acceptBackupGets).Uint == 1
+	}
 }
 
 func validate(message decode.Message) error {
@@ -151,8 +160,13 @@ func (m *Machine) configure(p *peer, message decode.Message, size int) {
 			other.lastHeard = m.now
 		}
 	}
-	if named := m.peer(decode.ID(m.fepo(lfb.CEID).Uint)); named != p {
+	switch named := m.named(decode.ID(m.fepo(lfb.CEID).Uint)); {
+	case m.isPrimary(named):
+		m.takeConfirmation(message)
+	case m.state == associated:
 		m.handOver(named)
+	default:
+		m.aimAt(named) // A backup that is obeyed has named one.
 	}
 }
 

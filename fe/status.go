@@ -72,7 +72,7 @@ func (m *Machine) Status() Status {
 
 func (m *Machine) statusOf(p *peer) CEStatus {
 	switch {
-	case p == m.primary && m.state == associated:
+	case m.isPrimary(p) && m.state == associated && (p == m.primary || p.phase == established):
 		return IsMaster
 	case p.phase == established:
 		return Associated

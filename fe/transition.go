@@ -59,7 +59,7 @@ func (m *Machine) transit(to HAState, cause string) {
 		return
 	}
 	figure := 3
-	if m.mode() == HotStandby {
+	if m.mode() == HotStandby || m.isHot() {
 		figure = 4
 	}
 	m.config.Transited(Transition{figure, m.state, to, cause})

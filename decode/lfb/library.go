@@ -1,5 +1,7 @@
 package lfb
 
+import "maps"
+
 // Library is the built-in classes and metadata, and any that [Library.Load] has
 // added or put in their place. The zero value has the built-in ones.
 type Library struct {
@@ -15,6 +17,14 @@ func (l Library) Class(id uint32) *Class {
 		return class
 	}
 	return Lookup(id)
+}
+
+// With returns the library with a class added, or in place of one of its ID.
+func (l Library) With(class *Class) Library {
+	classes := map[uint32]*Class{}
+	maps.Copy(classes, l.classes)
+	classes[class.ID], l.classes = class, classes
+	return l
 }
 
 // Metadata returns the name and the type of a packet's metadata.

@@ -1,6 +1,7 @@
 package lfb
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -13,6 +14,8 @@ import (
 type Ref struct {
 	Class, Instance uint32
 	Path            []uint32
+	// Model, if set, stands in for the built-in class.
+	Model *Class
 }
 
 // String gives the form that [ParseRef] reads, as in "FEPO.AllCEs[0].CEStatus".
@@ -21,7 +24,7 @@ func (r Ref) String() string { return Library{}.Name(r) }
 
 // Name is [Ref.String] with the library's names.
 func (l Library) Name(r Ref) string {
-	class := l.Class(r.Class)
+	class := cmp.Or(r.Model, l.Class(r.Class))
 	name := fmt.Sprintf("LFB%d", r.Class)
 	if class != nil {
 		name = class.Name
@@ -37,7 +40,7 @@ func (l Library) Name(r Ref) string {
 
 // Type returns the type of what r names.
 func (r Ref) Type() (*Type, error) {
-	if t := Lookup(r.Class).At(r.Path...); t != nil {
+	if t := cmp.Or(r.Model, Lookup(r.Class)).At(r.Path...); t != nil {
 		return t, nil
 	}
 	return nil, fmt.Errorf("%s is in none of the built-in LFB models", r)
@@ -45,7 +48,10 @@ func (r Ref) Type() (*Type, error) {
 
 // ParseRef reads a path into a built-in class. Letter case does not matter, and
 // an ID may stand for any name.
-func ParseRef(text string) (Ref, error) {
+func ParseRef(text string) (Ref, error) { return Library{}.ParseRef(text) }
+
+// ParseRef is [ParseRef] with the library's models of the built-in classes.
+func (l Library) ParseRef(text string) (Ref, error) {
 	words := strings.Split(strings.NewReplacer("[", ".", "]", "").Replace(strings.TrimSpace(text)), ".")
 	className, instance, hasInstance := strings.Cut(words[0], ":")
 	var known []Field
@@ -57,6 +63,9 @@ func ParseRef(text string) (Ref, error) {
 		return Ref{}, err
 	}
 	r := Ref{Class: class.ID, Instance: 1}
+	if l.Class(r.Class) != Lookup(r.Class) {
+		r.Model = l.Class(r.Class)
+	}
 	if hasInstance {
 		if r.Instance, err = parseIndex(instance); err != nil {
 			return Ref{}, fmt.Errorf("%q is not an instance number", instance)
@@ -64,7 +73,7 @@ func ParseRef(text string) (Ref, error) {
 	}
 	for _, word := range words[1:] {
 		var field Field
-		switch t := Lookup(r.Class).Components.At(r.Path...); t.Kind {
+		switch t := l.Class(r.Class).Components.At(r.Path...); t.Kind {
 		case Struct:
 			field, err = fieldNamed(t.Fields, word, "in "+r.String())
 		case Array:

@@ -40,7 +40,7 @@ type piece struct {
 }
 
 func (s *state) reply(header decode.Header, body []decode.TLV, later []piece) *Reply {
-	extended := s.value(Component{lfb.FEPO, lfb.EResultAdmin}).Uint == extendedResults
+	extended := s.values[Component{lfb.FEPO, lfb.EResultAdmin}].Uint == extendedResults
 	inForm := func(end decode.TLV) decode.TLV {
 		if result, ok := end.(outcome); ok && !extended {
 			return decode.Result{Code: result.Code}

@@ -109,14 +109,14 @@ var classIDs = []uint32{
 
 // Classes returns those of which the FE has an instance.
 func Classes() []*lfb.Class {
-	return slices.DeleteFunc(lfb.Classes(), func(class *lfb.Class) bool { return classOf(class.ID) == nil })
+	return slices.DeleteFunc(lfb.Classes(), func(class *lfb.Class) bool { return !slices.Contains(classIDs, class.ID) })
 }
 
-func classOf(id uint32) *lfb.Class {
+func (s *state) classOf(id uint32) *lfb.Class {
 	if !slices.Contains(classIDs, id) {
 		return nil
 	}
-	return lfb.Lookup(id)
+	return s.host.Class(id)
 }
 
 func (o *operation) selectionFault() outcome {
@@ -139,7 +139,7 @@ func (s *state) mirror(m decode.Message, serve func(target) decode.TLV) []decode
 		selected, _ := tlv.(decode.LFBSelect)
 		reply := decode.LFBSelect{Class: selected.Class, Instance: selected.Instance}
 		for _, op := range selected.Ops {
-			t := target{operation: &operation{Operation: op, classID: selected.Class, instance: selected.Instance, class: classOf(selected.Class)}}
+			t := target{operation: &operation{Operation: op, classID: selected.Class, instance: selected.Instance, class: s.classOf(selected.Class)}}
 			answer := decode.Operation{Type: responseOps[m.Type][op.Type]}
 			if takesPaths(op.Type) {
 				t.fault = t.selectionFault()

@@ -32,6 +32,8 @@ type Component struct{ Class, ID uint32 }
 
 // Host gives components their meaning.
 type Host interface {
+	// Class returns the model of a class.
+	Class(id uint32) *lfb.Class
 	// Live returns the value of a component that the host keeps itself. A write
 	// to a live counter is stored as an offset.
 	Live(Component) (lfb.Value, bool)
@@ -90,7 +92,7 @@ func (s *state) value(c Component) lfb.Value {
 		return subtract(live, stored)
 	}
 	if !isStored {
-		return lfb.Lookup(c.Class).At(c.ID).Zero()
+		return s.host.Class(c.Class).At(c.ID).Zero()
 	}
 	return stored
 }

@@ -144,7 +144,7 @@ func setRows(t *table, rows lfb.Value, merge bool) outcome {
 
 // store sets a component that is not a table.
 func (s *state) store(c Component, v lfb.Value) outcome {
-	valueType := lfb.Lookup(c.Class).At(c.ID)
+	valueType := s.host.Class(c.Class).At(c.ID)
 	packed := valueType.Pack(v)
 	switch {
 	case len(v.Items) > MaxRows || len(packed) > MaxValueSize:
