@@ -9,15 +9,6 @@ import (
 	"github.com/fpchaos/fpchaos/internal/deadline"
 )
 
-const (
-	// changeGrace is how long PrimaryCEChanged may follow PrimaryCEDown.
-	changeGrace = 50 * time.Millisecond
-
-	// backupCheckBeats is the heartbeat periods between a backup's readings of
-	// FEPO. Events may be lost, and the master may change the timers.
-	backupCheckBeats = 10
-)
-
 // heartbeatSettings is what FEPO says of heartbeats.
 type heartbeatSettings struct {
 	cehdi, fehi      time.Duration
@@ -36,7 +27,7 @@ func (s heartbeatSettings) deadInterval() time.Duration {
 	return 2 * s.cehdi
 }
 
-// association is one FE.
+// association is one FE, or one peer that follows this CE.
 type association struct {
 	id    decode.ID
 	host  *host
@@ -54,11 +45,41 @@ type association struct {
 	// than every event.
 	awaitedCheck       uint64
 	checkAt, lastCheck time.Time
+	// isConfirmed is set once CEID has been written since the last event. isOfGroup is
+	// set while CEID is this CE's multicast ID.
+	isConfirmed, isOfGroup bool
 
 	sync        *resync
 	synced      bool
 	resyncAt    time.Time
 	resyncPause time.Duration
+	// syncs counts the times that what the FE holds has become unknown.
+	syncs int
+
+	// The rest is for a cluster. held is what the FE holds, while it is synced.
+	held       replica
+	lastSerial uint64
+	edits      edits
+	// isReloading is set until new routes have replaced all others.
+	isReloading, refusesStamp, isYielding bool
+	yieldAt                               time.Time
+	// follower is set for a peer.
+	follower *follower
+}
+
+func (a *association) String() string {
+	if a.id.IsCE() {
+		return "the peer " + a.id.String()
+	}
+	return "FE " + a.id.String()
+}
+
+// patience is how long a request may wait. A peer has only its memory to write.
+func (a *association) patience() time.Duration {
+	if a.follower != nil {
+		return min(requestTimeout, max(a.deadInterval(), time.Second))
+	}
+	return requestTimeout
 }
 
 func newAssociation(fe decode.ID, from *host, now time.Time) *association {
@@ -83,6 +104,9 @@ func (a *association) heartbeatDue() time.Time {
 
 // checkDue includes asking a silent FE, which works under any heartbeat policy.
 func (a *association) checkDue() time.Time {
+	if a.follower != nil {
+		return a.follower.retryAt
+	}
 	return deadline.Earliest(a.checkAt, latest(a.lastHeard, a.lastCheck).Add(a.deadInterval()/2))
 }
 
@@ -94,7 +118,7 @@ func latest(a, b time.Time) time.Time {
 }
 
 func (a *association) deadline() time.Time {
-	next := deadline.Earliest(a.deadAt(), a.heartbeatDue(), a.checkDue(), a.resyncAt)
+	next := deadline.Earliest(a.deadAt(), a.heartbeatDue(), a.checkDue(), a.resyncAt, a.yieldAt)
 	for _, r := range a.requests {
 		next = deadline.Earliest(next, r.expires)
 	}
@@ -106,14 +130,23 @@ func (m *Machine) tick(a *association) {
 		m.tearDown(a, decode.TeardownHeartbeatsLost)
 		return
 	}
-	m.expireRequests(a)
+	if m.expireRequests(a); a.ended {
+		return
+	}
+	if deadline.Passed(a.yieldAt, m.now) {
+		m.yield(a)
+	}
 	if deadline.Passed(a.resyncAt, m.now) {
 		m.startSync(a)
 	}
-	if deadline.Passed(a.checkDue(), m.now) {
+	isCheckDue := deadline.Passed(a.checkDue(), m.now)
+	if isCheckDue && a.follower != nil {
+		a.follower.offerRefused()
+	} else if isCheckDue {
 		m.check(a)
 	}
-	if deadline.Passed(a.heartbeatDue(), m.now) {
+	// An FE that drops the Query still answers a heartbeat.
+	if deadline.Passed(a.heartbeatDue(), m.now) || isCheckDue && !a.ceBeats && m.traits.MayIgnoreQueries() {
 		m.beat(a)
 	}
 }
@@ -121,7 +154,9 @@ func (m *Machine) tick(a *association) {
 func (m *Machine) beat(a *association) {
 	a.lastSent, a.lastProbe = m.now, m.now
 	c := a.lowChannel()
-	if c == nil {
+	if c == nil && a.follower != nil {
+		return
+	} else if c == nil {
 		m.identify(a.host, a.period())
 		m.check(a) // Any message keeps the FE from giving up.
 		return
@@ -133,30 +168,6 @@ func (m *Machine) beat(a *association) {
 	_ = m.send(c, h)
 }
 
-// check reads who the FE's master is, and its heartbeat settings.
-func (m *Machine) check(a *association) {
-	var paths []decode.TLV
-	for _, id := range []uint32{lfb.CEID, lfb.CEHBPolicy, lfb.CEHDI, lfb.FEHBPolicy, lfb.FEHI} {
-		paths = append(paths, decode.Path(nil, id))
-	}
-	a.checkAt, a.lastCheck, a.awaitedCheck = time.Time{}, m.now, m.correlator+1
-	correlator := a.awaitedCheck
-	m.ask(a, decode.Query, []decode.TLV{decode.Select(lfb.FEPO, instance, decode.Get, paths...)}, func(response decode.Message, _ bool, err error) {
-		isLatest := a.awaitedCheck == correlator
-		if err != nil && isLatest {
-			a.checkAt = m.now.Add(a.period())
-		}
-		for leaf := range response.Leaves() {
-			a.learn(leaf)
-		}
-		for leaf := range response.Leaves() {
-			if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID); ok && isLatest {
-				m.setMaster(a, decode.ID(id))
-			}
-		}
-	})
-}
-
 func (s *heartbeatSettings) learn(leaf decode.Leaf) {
 	if n, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEHDI); ok && n > 0 {
 		s.cehdi = time.Duration(n) * time.Millisecond
@@ -166,22 +177,6 @@ func (s *heartbeatSettings) learn(leaf decode.Leaf) {
 		s.ceBeats = n == 0
 	} else if n, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEHBPolicy); ok {
 		s.feBeats = n == 1
-	}
-}
-
-func (m *Machine) setMaster(a *association, master decode.ID) {
-	if a.checkAt = (time.Time{}); master != m.id {
-		a.checkAt = m.now.Add(backupCheckBeats * a.period())
-	}
-	if master == a.master {
-		return
-	}
-	if a.master = master; master == m.id {
-		m.log("now the master of FE %s", a.id)
-		m.startSync(a)
-	} else {
-		m.log("a backup of FE %s, whose master is %s", a.id, master)
-		a.sync, a.synced, a.resyncAt = nil, false, time.Time{}
 	}
 }
 
@@ -203,7 +198,10 @@ func (m *Machine) end(a *association, cause string) {
 	m.timers.Remove(a)
 	a.ended, a.sync = true, nil
 	a.host.associations--
-	m.log("FE %s is gone: %s", a.id, cause)
+	if a.follower != nil {
+		m.cluster.followers = slices.DeleteFunc(m.cluster.followers, func(other *association) bool { return other == a })
+	}
+	m.log("%s is gone: %s", a, cause)
 	for _, c := range a.conns {
 		if c != nil {
 			m.close(c)

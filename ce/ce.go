@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/internal/deadline"
 	"github.com/fpchaos/fpchaos/internal/tml"
 )
@@ -32,6 +33,18 @@ type Config struct {
 	// Strict drops messages whose channel, priority or PPID breaks RFC 5811, as
 	// those of some real FEs do.
 	Strict bool
+	// Profile is the text that its FEs follow. Under the default it also drives an FE
+	// of RFC 5810.
+	Profile profile.Profile
+	// Group is a multicast ID that it also answers to, if the profile allows that.
+	Group decode.ID
+
+	// Peers, if any, are the other CEs of a cluster. Each must have this one among its own.
+	Peers []Peer
+	// PeerDeadInterval is how long a peer may be silent; 0 means the default.
+	PeerDeadInterval time.Duration
+	// RoutesDate is when Routes were last changed. In a cluster, the newest routes win.
+	RoutesDate time.Time
 
 	// The rest is for [Listen]; a [Machine] has no use for it.
 
@@ -56,6 +69,7 @@ type CE struct {
 	mu       sync.Mutex
 	machine  *Machine
 	outboxes map[uint64]*tml.Outbox
+	links    map[decode.ID]*link
 }
 
 // Listen checks config and starts listening. FEs are served once [CE.Run] runs,
@@ -69,13 +83,17 @@ func Listen(ctx context.Context, config Config) (*CE, error) {
 	if err != nil {
 		return nil, err
 	}
+	links, err := linksTo(config.Peers)
+	if err != nil {
+		return nil, err
+	}
 	listener, err := tml.Listen(ctx, address)
 	if err != nil {
 		return nil, err
 	}
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	bell := tml.NewBell()
-	return &CE{config: config, listener: listener, bell: bell, inbox: tml.NewInbox(bell), machine: machine, outboxes: map[uint64]*tml.Outbox{}}, nil
+	return &CE{config: config, listener: listener, bell: bell, inbox: tml.NewInbox(bell), machine: machine, outboxes: map[uint64]*tml.Outbox{}, links: links}, nil
 }
 
 // Address returns where the CE listens, with the port that was picked.
@@ -132,7 +150,11 @@ func (c *CE) round() (busy bool, next time.Time) {
 		if hasArrival {
 			c.deliver(arrival)
 		}
-		if busy = hasHeartbeat || hasArrival; !busy {
+		busy = hasHeartbeat || hasArrival
+		for id, l := range c.links {
+			busy = l.session != nil && c.servePeer(id, l.session) || busy
+		}
+		if !busy {
 			break
 		}
 	}
@@ -173,6 +195,8 @@ func (c *CE) perform(actions []Action) {
 			}
 		case Log:
 			c.config.Logger.Info(a.Text)
+		default:
+			c.performForPeer(a)
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/internal/deadline"
 )
 
@@ -26,6 +27,15 @@ const (
 	Notify
 	// Log has a line for people in Text.
 	Log
+
+	// Connect asks for all three channels to Peer. The outcome goes to
+	// [Machine.PeerConnected] or [Machine.PeerLost]. Only a CE with peers asks.
+	Connect
+	// Disconnect closes the channels to Peer after what was sent, or gives up
+	// connecting them. Nothing more of them may be reported.
+	Disconnect
+	// SendToPeer sends Data to Peer on Channel.
+	SendToPeer
 )
 
 // Action is something that a [Machine] wants done.
@@ -35,15 +45,22 @@ type Action struct {
 	Data    []byte
 	Message decode.Message
 	Text    string
+	Peer    decode.ID
+	Channel decode.Channel
 }
 
 // Machine is the protocol logic of a CE, with no I/O and no clock: each input
 // comes with the time, and returns the actions that follow, in order. It is not
-// safe for concurrent use.
+// safe for concurrent use. The first [Machine.Tick] starts one that has peers.
 type Machine struct {
-	id     decode.ID
-	strict bool
-	routes *Routes
+	id, group decode.ID
+	strict    bool
+	traits    *profile.Traits
+	routes    *Routes
+	// edition is when the routes were last changed, in nanoseconds.
+	edition uint64
+	// cluster is nil for a CE with no peers, and once it has stopped.
+	cluster *cluster
 
 	conns map[uint64]*conn
 	hosts map[netip.Addr]*host
@@ -68,12 +85,28 @@ func NewMachine(config Config) (*Machine, error) {
 	if !config.ID.IsCE() {
 		return nil, fmt.Errorf("%s is not a CE ID: those run from 0x40000000 to 0x7fffffff", config.ID)
 	}
-	return &Machine{id: config.ID, strict: config.Strict, routes: config.Routes, conns: map[uint64]*conn{}, hosts: map[netip.Addr]*host{}}, nil
+	m := &Machine{
+		id: config.ID, group: config.Group, strict: config.Strict, traits: config.Profile.Traits(), routes: config.Routes,
+		conns: map[uint64]*conn{}, hosts: map[netip.Addr]*host{},
+	}
+	if config.RoutesDate.Unix() > 0 {
+		m.edition = uint64(config.RoutesDate.UnixNano())
+	}
+	err := cmp.Or(config.Profile.Check(), config.Profile.CheckGroup(config.Group))
+	if err == nil && len(config.Peers) > 0 {
+		m.cluster, err = newCluster(config)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return m, nil
 }
 
 func (m *Machine) step(now time.Time, input func()) []Action {
 	m.now, m.actions = now, nil
-	input()
+	if input(); m.cluster != nil {
+		m.settleCluster()
+	}
 	return m.actions
 }
 
@@ -118,6 +151,9 @@ func (m *Machine) Tick(now time.Time) []Action {
 			m.sweep()
 		}
 		m.wakeAt = m.sweepAt
+		for i := 0; m.cluster != nil && i < len(m.cluster.peers); i++ {
+			m.tickPeer(m.cluster.peers[i])
+		}
 		due := m.timers.TakeDue(now, (*association).deadline)
 		slices.SortFunc(due, func(a, b *association) int { return cmp.Compare(a.id, b.id) })
 		for _, a := range due {
@@ -144,9 +180,10 @@ func (m *Machine) schedule(a *association) {
 // is the master.
 func (m *Machine) SetRoutes(now time.Time, routes *Routes) []Action {
 	return m.step(now, func() {
-		m.routes = routes
+		m.routes, m.edition = routes, uint64(now.UnixNano())
 		for _, a := range m.associations {
 			if a.master == m.id {
+				a.isReloading = routes != nil
 				m.startSync(a)
 				m.schedule(a)
 			}
@@ -157,7 +194,7 @@ func (m *Machine) SetRoutes(now time.Time, routes *Routes) []Action {
 // Teardown ends the association with an FE, which is then free to set up again.
 func (m *Machine) Teardown(now time.Time, fe decode.ID) ([]Action, error) {
 	a := m.association(fe)
-	if a == nil {
+	if a == nil || a.follower != nil {
 		return nil, notAssociated(fe)
 	}
 	return m.step(now, func() { m.tearDown(a, decode.TeardownNormal) }), nil
@@ -172,6 +209,10 @@ func (m *Machine) Stop(now time.Time) []Action {
 		for _, id := range slices.Sorted(maps.Keys(m.conns)) {
 			m.close(m.conns[id])
 		}
+		for i := 0; m.cluster != nil && i < len(m.cluster.peers); i++ {
+			m.leavePeer(m.cluster.peers[i])
+		}
+		m.cluster = nil
 	})
 }
 
@@ -183,27 +224,31 @@ type FE struct {
 	Master decode.ID `json:"master"`
 	// Synced is set while this CE is its master and has written all routes.
 	Synced bool `json:"synced"`
+	// Mirrors is how many peers then have a copy of all that it holds.
+	Mirrors int `json:"mirrors,omitempty"`
 }
 
 // FEs returns the associated FEs, in order of their IDs.
 func (m *Machine) FEs() []FE {
-	fes := make([]FE, len(m.associations))
-	for i, a := range m.associations {
-		fes[i] = a.view()
+	fes := make([]FE, 0, len(m.associations))
+	for _, a := range m.associations {
+		if a.follower == nil {
+			fes = append(fes, m.view(a))
+		}
 	}
 	return fes
 }
 
 // FE returns one FE, or the zero value if it is not associated.
 func (m *Machine) FE(id decode.ID) FE {
-	if a := m.association(id); a != nil {
-		return a.view()
+	if a := m.association(id); a != nil && a.follower == nil {
+		return m.view(a)
 	}
 	return FE{}
 }
 
-func (a *association) view() FE {
-	return FE{ID: a.id, Host: a.host.address, Master: a.master, Synced: a.synced}
+func (m *Machine) view(a *association) FE {
+	return FE{ID: a.id, Host: a.host.address, Master: a.master, Synced: a.synced, Mirrors: m.mirrors(a)}
 }
 
 func (m *Machine) find(fe decode.ID) (int, bool) {
@@ -223,12 +268,16 @@ func (m *Machine) log(format string, args ...any) {
 	m.act(Action{Kind: Log, Text: fmt.Sprintf(format, args...)})
 }
 
-// send fills in the source, and the priority if there is none.
-func (m *Machine) send(c *conn, h decode.Header, body ...decode.TLV) error {
+// encode fills in the source, and the priority if there is none.
+func (m *Machine) encode(h decode.Header, body []decode.TLV) ([]byte, error) {
 	if h.Src = m.id; h.Flags.Priority() == 0 {
 		h.Flags |= h.Type.DefaultFlags()
 	}
-	wire, err := decode.Message{Header: h, Body: body}.Append(nil)
+	return decode.Message{Header: h, Body: body}.Append(nil)
+}
+
+func (m *Machine) send(c *conn, h decode.Header, body ...decode.TLV) error {
+	wire, err := m.encode(h, body)
 	if err == nil {
 		m.act(Action{Kind: Send, Conn: c.id, Data: wire})
 	}

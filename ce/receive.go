@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/fpchaos/fpchaos/decode"
-	"github.com/fpchaos/fpchaos/decode/lfb"
 	"github.com/fpchaos/fpchaos/internal/mapping"
 )
 
@@ -18,12 +17,15 @@ func (m *Machine) receive(c *conn, ppid uint32, wire []byte) {
 	if err == nil {
 		err = m.dispatch(c, message)
 	}
-	if err == nil {
-		return
+	if err != nil {
+		m.noteDropped(c.host.address, err)
 	}
-	// Ever more rarely, so that a flood does not flood the log.
+}
+
+// noteDropped logs ever more rarely, so that a flood does not flood the log.
+func (m *Machine) noteDropped(from fmt.Stringer, why error) {
 	if m.dropped++; m.dropped&(m.dropped-1) == 0 {
-		m.log("dropped a message from %s, error %d: %v", c.host.address, m.dropped, err)
+		m.log("dropped a message from %s, error %d: %v", from, m.dropped, why)
 	}
 }
 
@@ -33,7 +35,7 @@ func (m *Machine) Dropped() uint64 { return m.dropped }
 // dispatch returns why a message is dropped, if it is.
 func (m *Machine) dispatch(c *conn, message decode.Message) error {
 	if message.Type == decode.AssociationSetup {
-		m.setUp(c, message.Header)
+		m.setUp(c, message)
 		return nil
 	}
 	a := m.association(message.Src)
@@ -54,6 +56,9 @@ func (m *Machine) dispatch(c *conn, message decode.Message) error {
 	case decode.ConfigResponse, decode.QueryResponse:
 		m.answer(a, message)
 	case decode.EventNotification:
+		if a.follower != nil {
+			return errors.New("a peer sends no events")
+		}
 		m.event(a, message)
 		m.act(Action{Kind: Notify, Message: message})
 	case decode.PacketRedirect:
@@ -75,14 +80,14 @@ func reasonOf(teardown decode.Message) decode.ASTReason {
 }
 
 func (m *Machine) isAddressedBy(dst decode.ID) bool {
-	return dst == m.id || dst == decode.AllCEs || dst == decode.AllElements
+	return dst == m.id || dst == m.group && dst != 0 || dst == decode.AllCEs || dst == decode.AllElements
 }
 
 // setUp answers an AssociationSetup (RFC 5810 section 7.5).
-func (m *Machine) setUp(c *conn, setup decode.Header) {
+func (m *Machine) setUp(c *conn, setup decode.Message) {
 	fe, result := setup.Src, decode.SetupAccepted
 	switch {
-	case !fe.IsFE() || c.association != nil && (c.association.id != fe || c.association.ended):
+	case !fe.IsFE() && m.cluster.peer(fe) == nil || c.association != nil && (c.association.id != fe || c.association.ended):
 		result = decode.SetupInvalidFEID
 	case !m.isAddressedBy(setup.Dst), len(m.associations) >= MaxFEs && m.association(fe) == nil:
 		result = decode.SetupDenied
@@ -112,7 +117,13 @@ func (m *Machine) setUp(c *conn, setup decode.Header) {
 	i, _ := m.find(fe)
 	m.associations = slices.Insert(m.associations, i, a)
 	c.host.associations++
-	m.log("FE %s at %s is associated", fe, c.host.address)
+	if m.log("%s at %s is associated", a, c.host.address); fe.IsCE() {
+		m.welcome(a, setup)
+		return
+	}
+	for leaf := range setup.Leaves() {
+		a.learn(leaf)
+	}
 	m.check(a)
 }
 
@@ -123,21 +134,6 @@ func (m *Machine) assignID() decode.ID {
 		m.assigned++
 		if id := m.id&0x3fff<<16 | decode.ID(m.assigned); id != 0 && m.association(id) == nil {
 			return id
-		}
-	}
-}
-
-func (m *Machine) event(a *association, message decode.Message) {
-	for leaf := range message.Leaves() {
-		if _, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEDown); ok {
-			// An FE with FEPO 1.0 will not say who came next.
-			a.checkAt = m.now.Add(changeGrace)
-		}
-		if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEChanged); ok && decode.ID(id) == m.id {
-			m.check(a) // RFC 7121 section 5: a CE reads CEID before it acts as master.
-		} else if ok {
-			a.awaitedCheck = 0
-			m.setMaster(a, decode.ID(id))
 		}
 	}
 }

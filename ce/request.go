@@ -47,12 +47,16 @@ type request struct {
 func (m *Machine) Request(now time.Time, message decode.Message, handle Handler) []Action {
 	return m.step(now, func() {
 		switch a := m.association(message.Dst); {
-		case a == nil:
+		case a == nil || a.follower != nil:
 			handle(decode.Message{}, true, notAssociated(message.Dst))
 		case message.Type == decode.PacketRedirect:
 			handle(decode.Message{}, true, m.redirect(a, message))
 		case message.Type == decode.Config || message.Type == decode.Query:
-			m.request(a, message.Header, message.Body, handle)
+			if message.Type == decode.Config && m.cluster != nil && a.master == m.id {
+				m.edit(a, message, handle)
+			} else {
+				m.request(a, message.Header, message.Body, handle)
+			}
 			if message.Type == decode.Config && touchesFEPO(message) {
 				m.check(a)
 			}
@@ -88,7 +92,7 @@ func (m *Machine) ask(a *association, kind decode.MessageType, body []decode.TLV
 }
 
 func (m *Machine) request(a *association, h decode.Header, body []decode.TLV, handle Handler) {
-	r := &request{response: decode.QueryResponse, expires: m.now.Add(requestTimeout), handle: handle}
+	r := &request{response: decode.QueryResponse, expires: m.now.Add(a.patience()), handle: handle}
 	if h.Type == decode.Config {
 		r.response = decode.ConfigResponse
 	}
@@ -119,7 +123,7 @@ func (m *Machine) answer(a *association, response decode.Message) {
 		return
 	}
 	for _, waiting := range a.requests[i:] {
-		waiting.expires = m.now.Add(requestTimeout)
+		waiting.expires = m.now.Add(a.patience())
 	}
 	isPart := !response.IsLastPart()
 	r := a.requests[i]

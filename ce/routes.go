@@ -1,6 +1,8 @@
 package ce
 
 import (
+	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -24,7 +26,11 @@ type Route struct {
 
 // Routes is what a CE wants its FEs to hold. The zero value is empty. Do not
 // add to it once a CE has it.
-type Routes struct{ families [2]familyRoutes }
+type Routes struct {
+	families [2]familyRoutes
+	// digest is the same for the same routes in any order.
+	digest uint32
+}
 
 // familyRoutes is the routes of IPv4 or IPv6, with each next hop listed once.
 type familyRoutes struct {
@@ -71,7 +77,16 @@ func (r *Routes) Add(route Route) error {
 	}
 	f.positionOf[route.Prefix] = len(f.prefixes)
 	f.prefixes = append(f.prefixes, wantedPrefix{route.Prefix, f.hopAt[hop]})
+	r.digest += digestOf(route.Prefix, hop)
 	return nil
+}
+
+func digestOf(prefix netip.Prefix, hop lfb.NextHopRow) uint32 {
+	var room [48]byte
+	b, _ := prefix.AppendBinary(room[:0])
+	b, _ = hop.Address.AppendBinary(b)
+	sum := sha256.Sum256(binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, hop.Port), hop.MTU))
+	return binary.BigEndian.Uint32(sum[:])
 }
 
 func (r Route) validate() error {

@@ -192,7 +192,11 @@ func (s *script) dump(hops, prefixes string) *script {
 
 func (s *script) hasFEs(want string) *script {
 	s.Helper()
-	if got := fmt.Sprint(s.FEs()); got != want {
+	var fes []string
+	for _, fe := range s.FEs() {
+		fes = append(fes, fmt.Sprintf("{%s %s %s %t}", fe.ID, fe.Host, fe.Master, fe.Synced))
+	}
+	if got := fmt.Sprint(fes); got != want {
 		s.Fatalf("the FEs are %s, want %s", got, want)
 	}
 	return s

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fpchaos/fpchaos/ce/internal/tables"
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
 )
@@ -35,19 +36,31 @@ type resync struct {
 	// upcoming is the next write, if there is one.
 	upcoming          *write
 	inFlight, written int
+
+	clusterSync
 }
 
 // startSync makes any synchronisation that is under way void.
 func (m *Machine) startSync(a *association) {
 	s := &resync{}
 	a.sync, a.synced, a.resyncAt = s, false, time.Time{}
-	if m.routes == nil {
+	switch a.syncs++; {
+	case m.cluster != nil:
+		m.readStamp(a, s)
+	case m.routes == nil:
 		m.startWriting(a, s)
-		return
+	default:
+		m.readTables(a, s, m.routes)
 	}
-	for family := range m.routes.families {
-		d := newDiff(m.routes, family)
-		s.diffs = append(s.diffs, d)
+}
+
+// readTables compares them with the routes, unless those are nil.
+func (m *Machine) readTables(a *association, s *resync, routes *Routes) {
+	for family := range len(Routes{}.families) {
+		d := newDiff(cmp.Or(routes, &Routes{}), family)
+		if routes != nil {
+			s.diffs = append(s.diffs, d)
+		}
 		m.readTable(a, s, d, d.hops.class)
 		m.readTable(a, s, d, d.prefixes.class)
 	}
@@ -61,7 +74,7 @@ func (m *Machine) readTable(a *association, s *resync, d *diff, class uint32) {
 			return
 		}
 		if err == nil {
-			err = s.read(d, class, response)
+			err = s.take(d, class, response)
 		}
 		if err != nil {
 			m.subscribe(a)
@@ -74,7 +87,7 @@ func (m *Machine) readTable(a *association, s *resync, d *diff, class uint32) {
 	})
 }
 
-func (s *resync) read(d *diff, class uint32, response decode.Message) error {
+func (s *resync) take(d *diff, class uint32, response decode.Message) error {
 	array := lfb.Lookup(class).At(routeTable)
 	for leaf := range response.Leaves() {
 		if code, isResult := leaf.Result(); isResult {
@@ -92,7 +105,12 @@ func (s *resync) read(d *diff, class uint32, response decode.Message) error {
 		if s.rowsRead += len(rows.Items); s.rowsRead > maxRowsRead {
 			return fmt.Errorf("the FE has more than %d rows", maxRowsRead)
 		}
-		d.hold(class, rows)
+		if s.read != nil {
+			s.keepRows(class, &rows)
+		}
+		if s.diffs != nil {
+			d.hold(class, rows)
+		}
 	}
 	return nil
 }
@@ -110,19 +128,21 @@ func rowsOf(array *lfb.Type, leaf decode.Leaf) (lfb.Value, error) {
 }
 
 func (m *Machine) startWriting(a *association, s *resync) {
-	s.advance()
+	if s.advance(); s.wanted != nil {
+		s.delta = tables.Between(s.read, s.wanted)
+	}
 	m.subscribe(a)
 	m.write(a, s)
 }
 
-// subscribe asks for both HA events, in the form that real CEs use. An FE with
-// FEPO 1.0 has only the first.
+// subscribe asks for the HA events, in the form that real CEs use.
 func (m *Machine) subscribe(a *association) {
-	on := decode.FullData{0, 0, 0, 1}
-	m.request(a, decode.Header{Type: decode.Config, Flags: decode.AlwaysACK | decode.ContinueOnFailure}, []decode.TLV{
-		decode.Select(lfb.FEPO, instance, decode.SetProp,
-			decode.Path(on, lfb.FEPOEvents, lfb.PrimaryCEDown), decode.Path(on, lfb.FEPOEvents, lfb.PrimaryCEChanged)),
-	}, func(response decode.Message, _ bool, _ error) {
+	var events []decode.TLV
+	for _, event := range m.traits.FEPO.Events.Fields {
+		events = append(events, decode.Path(decode.FullData{0, 0, 0, 1}, lfb.FEPOEvents, event.ID))
+	}
+	body := []decode.TLV{decode.Select(lfb.FEPO, instance, decode.SetProp, events...)}
+	m.request(a, decode.Header{Type: decode.Config, Flags: decode.AlwaysACK | decode.ContinueOnFailure}, body, func(response decode.Message, _ bool, _ error) {
 		if refusal := failure(response); refusal != nil {
 			m.log("FE %s: subscribe to the HA events: %v", a.id, refusal)
 		}
@@ -131,13 +151,18 @@ func (m *Machine) subscribe(a *association) {
 
 // write keeps the window full.
 func (m *Machine) write(a *association, s *resync) {
-	for s.inFlight < window && s.upcoming != nil && a.sync == s {
+	for s.inFlight < window && a.sync == s {
+		body := s.nextConfig(a)
+		if body == nil {
+			break
+		}
 		s.inFlight++
-		m.ask(a, decode.Config, s.nextBatch(), func(response decode.Message, last bool, err error) {
+		m.ask(a, decode.Config, body, func(response decode.Message, last bool, err error) {
 			if a.sync != s {
 				return
 			}
 			if err = cmp.Or(err, failure(response)); err != nil {
+				a.noteRefusal(err)
 				m.failSync(a, fmt.Errorf("write routes: %w", err))
 			} else if last {
 				s.inFlight--
@@ -145,12 +170,40 @@ func (m *Machine) write(a *association, s *resync) {
 			}
 		})
 	}
-	if s.inFlight == 0 && a.sync == s {
-		a.sync, a.synced, a.resyncPause = nil, true, 0
-		if m.routes != nil {
-			m.log("FE %s holds all %d routes: read %d rows, wrote %d", a.id, m.routes.Len(), s.rowsRead, s.written)
-		}
+	if s.inFlight > 0 || a.sync != s {
+		return
 	}
+	if s.diffs != nil {
+		m.log("FE %s holds all %d routes: read %d rows, wrote %d", a.id, m.routes.Len(), s.rowsRead, s.written)
+	} else if s.read != nil {
+		m.log("FE %s holds the %d rows of this CE's copy: read %d rows, wrote %d", a.id, s.outcome().tables.Len(), s.rowsRead, s.written)
+	}
+	m.endSync(a, s.outcome())
+}
+
+func (m *Machine) endSync(a *association, held replica) {
+	if a.sync, a.synced, a.resyncPause, a.isReloading = nil, true, 0, false; m.cluster != nil {
+		m.publish(a, held)
+		m.considerYielding(a)
+	}
+}
+
+// nextConfig returns nil if there is none for now.
+func (s *resync) nextConfig(a *association) []decode.TLV {
+	batch, ok := s.nextBatch()
+	if ok {
+		s.written += len(batch.Ops[0].Body)
+	}
+	switch {
+	case ok && s.read != nil:
+		return s.stampBatch(a, batch)
+	case ok:
+		return []decode.TLV{batch}
+	case s.read != nil && s.inFlight == 0 && !s.isStamped:
+		s.isStamped = true
+		return a.stamped(s.stamp)
+	}
+	return nil
 }
 
 func (s *resync) advance() {
@@ -162,15 +215,19 @@ func (s *resync) advance() {
 	}
 }
 
-func (s *resync) nextBatch() []decode.TLV {
+func (s *resync) nextBatch() (decode.LFBSelect, bool) {
+	if s.delta != nil {
+		return s.delta.Next()
+	} else if s.upcoming == nil {
+		return decode.LFBSelect{}, false
+	}
 	first := *s.upcoming
 	var paths []decode.TLV
 	for w := s.upcoming; w != nil && w.class == first.class && w.op() == first.op() && len(paths) < batchRows; w = s.upcoming {
 		paths = append(paths, w.path())
 		s.advance()
 	}
-	s.written += len(paths)
-	return []decode.TLV{decode.Select(first.class, instance, first.op(), paths...)}
+	return decode.Select(first.class, instance, first.op(), paths...), true
 }
 
 func (m *Machine) failSync(a *association, err error) {

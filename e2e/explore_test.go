@@ -23,7 +23,7 @@ var plantedBugs = []struct{ name, file, old, replacement, foundAs string }{
 	{"wrong rotation", "fe/failover.go", "return slices.Concat(m.peers[i:], m.peers[:i])", "order := slices.Concat(m.peers[i:], m.peers[:i]); if BUG { slices.Reverse(order[:len(order)-1]) }; return order", "next-master"},
 	{"events in the wrong order", "fe/failover.go", "\t\tm.announce(lfb.PrimaryCEDown, m.fepo(lfb.LastCEID))", "\t\tif BUG { m.announce(lfb.PrimaryCEChanged, m.fepo(lfb.CEID)) }; m.announce(lfb.PrimaryCEDown, m.fepo(lfb.LastCEID))", "event-order"},
 	{"twice the dead interval", "fe/association.go", "return p.lastHeard.Add(m.timer(lfb.CEHDI))", "if BUG { return p.lastHeard.Add(2 * m.timer(lfb.CEHDI)) }; return p.lastHeard.Add(m.timer(lfb.CEHDI))", "dead-interval"},
-	{"every backup takes over", "ce/receive.go", "a.checkAt = m.now.Add(changeGrace)", "a.checkAt = m.now.Add(changeGrace); if BUG { m.setMaster(a, m.id) }", "one_master"},
+	{"every backup takes over", "ce/mastership.go", "a.checkAt = m.now.Add(changeGrace)", "a.checkAt = m.now.Add(changeGrace); if BUG { m.setMaster(a, m.id) }", "one_master"},
 	{"stale routes stay", "ce/diff.go", "if len(t.stale) > 0 {", "if len(t.stale) > 0 && !BUG {", "routes_converged"},
 }
 

@@ -112,7 +112,7 @@ func (c Config) validate() error {
 		return fmt.Errorf("%s has no hot standby", c.Profile)
 	}
 	for i, ce := range c.CEs {
-		if err := ce.validateGroup(c.Profile); err != nil {
+		if err := c.Profile.CheckGroup(ce.Group); err != nil {
 			return err
 		}
 		if !ce.ID.IsCE() {
@@ -125,17 +125,6 @@ func (c Config) validate() error {
 	return cmp.Or(c.Profile.Check(),
 		validatePolicy("the failover policy", c.FailoverPolicy), validatePolicy("CEHBPolicy", c.CEHBPolicy), validatePolicy("FEHBPolicy", c.FEHBPolicy),
 		validateTimer("CEHDI", c.CEHDI), validateTimer("FEHI", c.FEHI), validateTimer("CEFTI", c.CEFTI))
-}
-
-func (ce CE) validateGroup(p profile.Profile) error {
-	switch {
-	case ce.Group == 0:
-	case !ce.Group.IsMulticast():
-		return fmt.Errorf("%s is not a multicast ID: those run from 0xc0000000 to 0xffffffef", ce.Group)
-	case !p.Traits().HasGroups:
-		return fmt.Errorf("a multicast CE ID needs the profile %s", profile.Draft00)
-	}
-	return nil
 }
 
 func validatePolicy(name string, policy uint8) error {

@@ -8,9 +8,7 @@ package fe
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"sync"
 	"time"
@@ -26,6 +24,14 @@ const (
 	masterTurns = 4
 	masterSlice = 2 * time.Millisecond
 )
+
+// link is the way to one CE.
+type link struct {
+	ce      decode.ID
+	address tml.Address
+	// session is nil unless channels are up or being connected.
+	session *tml.Session
+}
 
 // FE is a forwarding element on real sockets.
 type FE struct {
@@ -128,26 +134,26 @@ func (f *FE) serve(ctx context.Context, l *link) (busy bool) {
 	if s == nil {
 		return false
 	}
-	if !s.isUp() {
+	if !s.IsUp() {
 		return f.finishDialing(ctx, l)
 	}
-	for _, outbox := range s.outboxes {
+	for _, outbox := range s.Outboxes {
 		losses := outbox.TakeLosses()
 		f.machine.SendFailed(l.ce, losses.Messages, losses.Bytes)
 	}
-	if heartbeat, ok := s.inbox.TakeHeartbeat(); ok {
+	if heartbeat, ok := s.Inbox.TakeHeartbeat(); ok {
 		f.deliver(ctx, l, heartbeat)
 		busy = true
 	}
 	// Responses go out before new requests come in (RFC 5811 section 4.2.1.5).
 	first := decode.HP
-	if s.outboxes[decode.HP].Congested() {
+	if s.Outboxes[decode.HP].Congested() {
 		first = decode.MP
 	} else if f.machine.Replying(l.ce) {
 		f.perform(ctx, f.machine.Continue(time.Now(), l.ce))
 		return true
 	}
-	arrival, ok := s.inbox.Take(first)
+	arrival, ok := s.Inbox.Take(first)
 	if ok && l.session == s {
 		f.deliver(ctx, l, arrival)
 	}
@@ -155,28 +161,20 @@ func (f *FE) serve(ctx context.Context, l *link) (busy bool) {
 }
 
 func (f *FE) finishDialing(ctx context.Context, l *link) bool {
-	select {
-	case dialed := <-l.session.dialed:
-		if dialed.err != nil {
-			f.perform(ctx, f.machine.Lost(time.Now(), l.ce, dialed.err.Error()))
-		} else {
-			l.session.start(&f.workers, dialed.conns, f.bell)
-			f.perform(ctx, f.machine.Connected(time.Now(), l.ce))
-		}
-		return true
-	default:
-		return false
+	isOver, err := l.session.Start()
+	if err != nil {
+		f.perform(ctx, f.machine.Lost(time.Now(), l.ce, err.Error()))
+	} else if isOver {
+		f.perform(ctx, f.machine.Connected(time.Now(), l.ce))
 	}
+	return isOver
 }
 
 func (f *FE) deliver(ctx context.Context, l *link, a tml.Arrival) {
-	switch now := time.Now(); {
-	case a.Err == nil:
-		f.perform(ctx, f.machine.Receive(now, l.ce, a.Channel, a.PPID, a.Data))
-	case errors.Is(a.Err, io.EOF):
-		f.perform(ctx, f.machine.Lost(now, l.ce, fmt.Sprintf("it closed the %s channel", a.Channel)))
-	default:
-		f.perform(ctx, f.machine.Lost(now, l.ce, fmt.Sprintf("the %s channel failed: %v", a.Channel, a.Err)))
+	if a.Err == nil {
+		f.perform(ctx, f.machine.Receive(time.Now(), l.ce, a.Channel, a.PPID, a.Data))
+	} else {
+		f.perform(ctx, f.machine.Lost(time.Now(), l.ce, a.Why()))
 	}
 }
 
@@ -184,12 +182,12 @@ func (f *FE) perform(ctx context.Context, actions []Action) {
 	for _, a := range actions {
 		switch l := f.link(a.CE); a.Kind {
 		case Connect:
-			l.session = dial(ctx, &f.workers, l.address, f.bell)
+			l.session = tml.DialSession(ctx, &f.workers, l.address, f.bell)
 		case Disconnect:
-			l.session.close()
+			l.session.Close()
 			l.session = nil
 		case Send:
-			l.session.outboxes[a.Channel].Send(a.Data)
+			l.session.Outboxes[a.Channel].Send(a.Data)
 		case Transmit:
 			f.transmit(a.Port, a.Data)
 		case Log:

@@ -49,7 +49,7 @@ var classes = []*Class{
 	nextHopClass(IPv4NextHop, "IPv4", 4), nextHopClass(IPv6NextHop, "IPv6", 16),
 	redirectClass(RedirectIn, "RedirectIn", "NumPacketsReceived"),
 	redirectClass(RedirectOut, "RedirectOut", "NumPacketsSent"),
-	dispatchClass, schedulerClass,
+	dispatchClass, schedulerClass, cepoClass,
 }
 
 // Classes returns the built-in classes, in order of their IDs.

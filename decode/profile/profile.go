@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
 )
 
@@ -95,6 +96,18 @@ func Parse(name string) (Profile, error) {
 func (p Profile) Check() error {
 	if p != "" && traits[p] == nil {
 		return fmt.Errorf("there is no profile %.40q", string(p))
+	}
+	return nil
+}
+
+// CheckGroup returns an error unless a CE may have that multicast ID, or it is 0.
+func (p Profile) CheckGroup(id decode.ID) error {
+	switch {
+	case id == 0:
+	case !id.IsMulticast():
+		return fmt.Errorf("%s is not a multicast ID: those run from 0xc0000000 to 0xffffffef", id)
+	case !p.Traits().HasGroups:
+		return fmt.Errorf("a multicast CE ID needs the profile %s", Draft00)
 	}
 	return nil
 }
