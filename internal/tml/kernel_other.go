@@ -4,8 +4,12 @@ package tml
 
 import (
 	"context"
+	"errors"
 	"net/netip"
+	"runtime"
 )
+
+var errNoKernelSCTP = errors.New("sctp:// needs Linux, and this is " + runtime.GOOS + ": use an sctp+udp:// or tcp:// address")
 
 // HasKernelSCTP reports whether sctp:// addresses work on this host.
 func HasKernelSCTP() bool { return false }

@@ -23,6 +23,8 @@ const (
 	kernelStreams   = 64
 )
 
+var errNoKernelSCTP = errors.New("this kernel has no SCTP: load it (modprobe sctp), or use an sctp+udp:// or tcp:// address")
+
 // HasKernelSCTP reports whether sctp:// addresses work on this host.
 func HasKernelSCTP() bool {
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, unix.IPPROTO_SCTP)

@@ -23,10 +23,7 @@ const (
 	closeLinger = time.Second
 )
 
-var (
-	errNoKernelSCTP = errors.New("this kernel has no SCTP: load it (modprobe sctp), or use an sctp+udp:// or tcp:// address")
-	errTooLarge     = fmt.Errorf("the peer sent a message of more than %d bytes", MaxPacketSize)
-)
+var errTooLarge = fmt.Errorf("the peer sent a message of more than %d bytes", MaxPacketSize)
 
 // Packet is one transport message: normally one ForCES message, but whatever
 // the peer sent. TCP has no streams or PPIDs, and reports the standard ones.
