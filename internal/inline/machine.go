@@ -110,7 +110,7 @@ func (m *Machine) Advance(now time.Time) {
 		return a.fromFE.lane.Size()+a.fromCE.lane.Size() == 0 && (silence >= openPatience || !a.isUp() && silence >= closedPatience)
 	})
 	m.stalls.sweep(now)
-	if m.sweepAt = (time.Time{}); len(m.associations) > 0 {
+	if m.sweepAt = (time.Time{}); len(m.associations)+len(m.stalls) > 0 {
 		m.sweepAt = now.Add(sweepInterval)
 	}
 }
