@@ -59,7 +59,7 @@ func TestDoctorFindsWhatIsMissing(t *testing.T) {
 		return launchProgram(t, t.TempDir(), unshare, append([]string{"--net"}, args...)...)
 	}
 	found := findings(t, isolated(binary, "doctor", "--json").exits(0))
-	for name, want := range map[string]bool{"sctp": false, "sctp+udp": false, "tcp": false, "ipv6": false, "relay": false, "tun": true} {
+	for name, want := range map[string]bool{"sctp": false, "sctp+udp": false, "tcp": false, "ipv6": false, "relay": false, "inline": false, "passive": false, "tun": true} {
 		if f, ok := found[name]; !ok || f.Works != want {
 			t.Errorf("%s: got %+v", name, f)
 		}

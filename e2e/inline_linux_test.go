@@ -218,6 +218,22 @@ func TestInlineAndPassiveProxiesAgreeOnARealCrash(t *testing.T) {
 	contains(t, passive.stdout.String(), "0x40000002  connection lost")
 }
 
+// Each mode needs only its own capability, as the service's drop-in assumes.
+func TestDoctorTriesInlineAndPassive(t *testing.T) {
+	t.Parallel()
+	n := newRouted(t, tml.SCTPInUDP)
+	testenv.Program(t, "setpriv")
+	for capability, works := range map[string]string{"net_admin": "inline", "net_raw": "passive"} {
+		found := findings(t, n.exec("router", "setpriv", "--bounding-set", "-all,+"+capability, "--inh-caps", "-all", binary, "doctor", "inline", "passive", "--json").exits(1))
+		for mode, needs := range map[string]string{"inline": "CAP_NET_ADMIN", "passive": "CAP_NET_RAW"} {
+			if f := found[mode]; f.Works != (mode == works) || !f.Works && (!strings.Contains(f.Problem, needs) || !strings.Contains(f.Remedy, needs)) {
+				t.Errorf("with only %s, got %+v", capability, f)
+			}
+		}
+	}
+	n.expectTables("router", "")
+}
+
 func TestInlineAndPassiveSayWhatTheyLack(t *testing.T) {
 	t.Parallel()
 	n := newRouted(t, tml.SCTPInUDP)

@@ -10,7 +10,10 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/internal/tml"
+	"github.com/fpchaos/fpchaos/proxy"
 )
+
+const dropIn = "/usr/share/fpchaos/systemd/capabilities.conf"
 
 // patience ends a check whose packets a firewall drops.
 const patience = 5 * time.Second
@@ -51,6 +54,18 @@ var checks = []Check{
 		name: "relay", purpose: "proxy --link, demo and run",
 		try:    relay,
 		remedy: "make sctp+udp work, on which this check runs",
+	},
+	{
+		name: "inline", purpose: "proxy --inline", isLinuxOnly: true,
+		try:     onTheWire(proxy.Config{Inline: true}),
+		remedy:  "run with CAP_NET_ADMIN, which the service gets from " + dropIn + "; if the kernel refuses, as root run modprobe -a nf_tables nft_compat xt_NFQUEUE nfnetlink_queue",
+		instead: "the relay, proxy --link NAME=LISTEN,UPSTREAM",
+	},
+	{
+		name: "passive", purpose: "proxy --passive", isLinuxOnly: true,
+		try:     onTheWire(proxy.Config{Passive: "lo"}),
+		remedy:  "run with CAP_NET_RAW, which the service gets from " + dropIn,
+		instead: "a capture file, with fpchaos check or report",
 	},
 	{
 		name: "tun", purpose: "fe --port N=tun:NAME", isLinuxOnly: true,

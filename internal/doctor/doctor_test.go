@@ -14,7 +14,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 func TestOtherSystemsAreToldWhatNeedsLinux(t *testing.T) {
 	for _, check := range checks {
 		switch finding := check.runOn(t.Context(), "darwin"); check.name {
-		case "sctp", "tun":
+		case "sctp", "inline", "passive", "tun":
 			if finding.Works || finding.Problem != "it works only on Linux" || strings.Contains(finding.Remedy, "modprobe") || finding.Instead == "" {
 				t.Errorf("got %+v", finding)
 			}

@@ -7,12 +7,16 @@ import (
 	"fmt"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/fe"
 	"github.com/fpchaos/fpchaos/internal/tml"
 	"github.com/fpchaos/fpchaos/proxy"
 )
 
 const feID, ceID decode.ID = 1, 0x40000001
+
+// exchanged is how many messages [exchange] sends.
+const exchanged = 2 * int(decode.LP+1)
 
 var loopback = tml.Address{Transport: tml.SCTPInUDP, Host: "127.0.0.1"}
 
@@ -49,6 +53,41 @@ func relay(ctx context.Context) error {
 		return err
 	}
 	return exchange(ctx, link, ce)
+}
+
+// onTheWire returns a trial in which an inline or passive proxy must see all that is
+// exchanged with its own listener. The exchange alone proves nothing: both fail open.
+func onTheWire(mode proxy.Config) func(context.Context) error {
+	return func(ctx context.Context) error {
+		ce, err := tml.Listen(ctx, loopback)
+		if err != nil {
+			return err
+		}
+		defer ce.Close()
+		config, unseen, sawAll := mode, exchanged, make(chan struct{})
+		config.Links = []proxy.Link{{Name: "ce1", Upstream: ce.Address().String()}}
+		config.Record = func(r record.Record) {
+			if r.Kind != record.Message {
+				return
+			} else if unseen--; unseen == 0 {
+				close(sawAll)
+			}
+		}
+		p, err := proxy.Listen(ctx, config)
+		if err != nil {
+			return err
+		}
+		defer start(ctx, p.Run)()
+		if err := exchange(ctx, ce.Address(), ce); err != nil {
+			return err
+		}
+		select {
+		case <-sawAll:
+			return nil
+		case <-ctx.Done():
+			return errors.New("packets passed unseen")
+		}
+	}
 }
 
 // makeTUN starts an FE on a new device, which goes when the FE does.
