@@ -58,7 +58,7 @@ var checks = []Check{
 	{
 		name: "inline", purpose: "proxy --inline", isLinuxOnly: true,
 		try:     onTheWire(proxy.Config{Inline: true}),
-		remedy:  "run with CAP_NET_ADMIN, which the service gets from " + dropIn + "; if the kernel refuses, as root run modprobe -a nf_tables nft_compat xt_NFQUEUE nfnetlink_queue",
+		remedy:  "run with CAP_NET_ADMIN, which the service gets from " + dropIn + "; if the kernel refuses, as root run modprobe -a nf_tables nft_queue nfnetlink_queue",
 		instead: "the relay, proxy --link NAME=LISTEN,UPSTREAM",
 	},
 	{

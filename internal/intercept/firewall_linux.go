@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/google/nftables"
@@ -33,6 +34,28 @@ type firewall struct {
 	queue uint16
 	// isForAnyHost leaves addresses out of the matching.
 	isForAnyHost bool
+	// usesXtables is for a kernel without the queue statement of nftables. It is the second
+	// choice, since nft cannot load a ruleset again that it has listed with such a rule.
+	usesXtables bool
+}
+
+// findFirewall returns one whose rules the kernel takes. It changes nothing.
+func findFirewall() (f firewall, err error) {
+	// No proxy has a table for queue 0.
+	if err = f.try(); err != nil {
+		f.usesXtables = true
+		err = f.try()
+	}
+	if errors.Is(err, os.ErrPermission) {
+		return f, errors.New("inline mode needs CAP_NET_ADMIN: run it as root, or grant that with setcap cap_net_admin+ep")
+	} else if err == nil {
+		return f, nil
+	}
+	// The error has a copy of errno for each rule.
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		err = errno
+	}
+	return f, fmt.Errorf("inline mode needs nftables for IPv4 and IPv6, with nft_queue or else nft_compat and xt_NFQUEUE, and the kernel refuses its rules: %w", err)
 }
 
 func tableName(queue uint16) string { return fmt.Sprint("fpchaos_", queue) }

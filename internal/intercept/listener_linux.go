@@ -21,17 +21,6 @@ import (
 // largestPacket has room for what receive offload joins.
 const largestPacket = 256 << 10
 
-// CheckPassive says why [Listen] cannot work on this host, if it cannot. It changes nothing.
-func CheckPassive() error {
-	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	if errors.Is(err, os.ErrPermission) {
-		return errors.New("passive mode needs CAP_NET_RAW: run it as root, or grant that with setcap cap_net_raw+ep")
-	} else if err != nil {
-		return fmt.Errorf("passive mode needs packet sockets: %w", err)
-	}
-	return unix.Close(fd)
-}
-
 // listener is a packet socket.
 type listener struct {
 	Config
@@ -46,11 +35,12 @@ func Listen(config Config, name string) (Source, error) {
 	device, err := findInterface(name)
 	if err != nil {
 		return nil, err
-	} else if err := CheckPassive(); err != nil {
-		return nil, err
 	}
 	l := &listener{Config: config}
-	if l.socket, err = packet.Listen(device, packet.Datagram, unix.ETH_P_ALL, &packet.Config{Filter: filterFor(nil)}); err != nil {
+	l.socket, err = packet.Listen(device, packet.Datagram, unix.ETH_P_ALL, &packet.Config{Filter: filterFor(nil)})
+	if errors.Is(err, os.ErrPermission) {
+		return nil, errors.New("passive mode needs CAP_NET_RAW: run it as root, or grant that with setcap cap_net_raw+ep")
+	} else if err != nil {
 		return nil, fmt.Errorf("listen on %s: %w", name, tml.Cause(err))
 	}
 	if l.growBuffer(); name != AnyInterface {

@@ -29,27 +29,6 @@ const (
 	renewalInterval = lease / 3
 )
 
-// CheckInline says why [Queue] cannot work on this host, if it cannot. It changes nothing.
-func CheckInline() error {
-	// No proxy has a table for queue 0.
-	switch err := (firewall{}).try(); {
-	case errors.Is(err, os.ErrPermission):
-		return errors.New("inline mode needs CAP_NET_ADMIN: run it as root, or grant that with setcap cap_net_admin+ep")
-	case err != nil:
-		errno, _ := errors.AsType[syscall.Errno](err)
-		return fmt.Errorf("inline mode needs the kernel modules nf_tables, nft_compat, xt_NFQUEUE and nfnetlink_queue, and the kernel refuses its rules: %w", orElse(errno, err))
-	}
-	return nil
-}
-
-// orElse spares the user one copy of errno for each rule.
-func orElse(errno syscall.Errno, err error) error {
-	if errno != 0 {
-		return errno
-	}
-	return err
-}
-
 // queue is an NFQUEUE, and the firewall rules that feed it.
 type queue struct {
 	Config
@@ -70,15 +49,15 @@ type queue struct {
 // Queue takes packets from the firewall, where each waits for its verdict. They pass
 // unseen while the process is dead, stopped or too slow.
 func Queue(config Config) (Source, error) {
-	if err := CheckInline(); err != nil {
+	rules, err := findFirewall()
+	if err != nil {
 		return nil, err
 	} else if err := clearLeftovers(); err != nil {
 		return nil, fmt.Errorf("remove the firewall rules of an earlier run: %w", err)
 	}
-	var err error
-	for number := uint16(firstQueue); number < firstQueue+queueCount; number++ {
-		q := &queue{Config: config, firewall: firewall{queue: number}}
-		if q.claimed, err = claim(number); err != nil {
+	for rules.queue = firstQueue; rules.queue < firstQueue+queueCount; rules.queue++ {
+		q := &queue{Config: config, firewall: rules}
+		if q.claimed, err = claim(rules.queue); err != nil {
 			continue
 		} else if err = q.bind(); err == nil {
 			return q, nil

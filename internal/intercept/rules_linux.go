@@ -82,9 +82,11 @@ func (f firewall) rules(v version, ports, hosts *nftables.Set) (rules [][]expr.A
 	return rules
 }
 
-// target is iptables' NFQUEUE, which more kernels have than the queue statement of
-// nftables. With bypass, packets pass while nobody is bound to the queue.
+// target has the bypass flag, with which packets pass while nobody is bound to the queue.
 func (f firewall) target() expr.Any {
+	if !f.usesXtables {
+		return &expr.Queue{Num: f.queue, Flag: expr.QueueFlagBypass}
+	}
 	const revision, queues, bypass = 3, 1, 1
 	var info xt.Unknown
 	for _, field := range []uint16{f.queue, queues, bypass, 0} {
