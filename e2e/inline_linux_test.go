@@ -43,6 +43,25 @@ func (p *wireProxy) awaitHeartbeats(count uint64) {
 	})
 }
 
+// expectEachConfigAnsweredOnce looks at those of the first CE.
+func expectEachConfigAnsweredOnce(t *testing.T, records []record.Record) {
+	t.Helper()
+	seen := map[uint64]string{}
+	for _, r := range records {
+		if h, err := decode.ParseHeader(r.Data); err == nil && r.Conn.CE.Addr().Is4() && (h.Type == decode.Config || h.Type == decode.ConfigResponse) {
+			seen[h.Correlator] += h.Type.String() + " "
+		}
+	}
+	for correlator, got := range seen {
+		if got != "Config ConfigResponse " {
+			t.Errorf("the correlator %#x is on: %s", correlator, got)
+		}
+	}
+	if len(seen) == 0 {
+		t.Error("no Config is recorded")
+	}
+}
+
 func TestInlineBlackholeMakesAFailover(t *testing.T) {
 	eachSCTP(t, func(t *testing.T, n *routed) {
 		p := n.startInline("router")
@@ -71,31 +90,28 @@ func TestInlineLossLosesNoMessageOnHP(t *testing.T) {
 	eachSCTP(t, func(t *testing.T, n *routed) {
 		p := n.startInline("ce1")
 		n.startElements()
-		p.fault("add", "drop", "ce1", "--rate", "20%").exits(0)
+		// Under loss without end, SCTP's back-off may outlast any patience.
+		p.fault("add", "drop", "ce1", "--rate", "20%", "--when", "Query", "--for", "2s").exits(0)
 		n.loadRoutes(600)
 		p.fault("clear").exits(0)
+		if log := n.ces[0].stderr.String(); strings.Contains(log, "trying again") {
+			t.Errorf("the CE, and not SCTP, has made up for the loss:\n%s", log)
+		}
 		n.expectNoFailover()
 
-		late, unanswered, held := map[uint64]bool{}, map[uint64]int{}, 0
-		for _, r := range p.finish() {
-			switch h, _ := decode.ParseHeader(r.Data); {
+		records, late, held := p.finish(), map[uint64]bool{}, 0
+		for _, r := range records {
+			switch {
 			case r.Conn.Channel != decode.HP:
 			case r.DroppedBy != "":
 				t.Errorf("a message is recorded as lost: %+v", r)
 			case r.Kind == record.Released:
 				delete(late, r.Number)
-			case r.Kind == record.Message:
-				if r.HeldBy != "" {
-					late[r.Number], held = true, held+1
-				}
-				unanswered[h.Correlator] += map[decode.MessageType]int{decode.Config: 1, decode.ConfigResponse: -1}[h.Type]
+			case r.Kind == record.Message && r.HeldBy != "":
+				late[r.Number], held = true, held+1
 			}
 		}
-		for correlator, count := range unanswered {
-			if count != 0 {
-				t.Errorf("the Config %#x has %d answers too few", correlator, count)
-			}
-		}
+		expectEachConfigAnsweredOnce(t, records)
 		if held == 0 || len(late) > 0 {
 			t.Errorf("%d messages were late, and %d never came; want some, and none", held, len(late))
 		}
@@ -216,6 +232,25 @@ func TestInlineAndPassiveProxiesAgreeOnARealCrash(t *testing.T) {
 	}
 	contains(t, inline.stdout.String(), "0x40000002  crash")
 	contains(t, passive.stdout.String(), "0x40000002  connection lost")
+}
+
+// On a router, any interface shows each packet twice.
+func TestPassiveProxyFollowsAFailoverOnEachTransport(t *testing.T) {
+	t.Parallel()
+	for _, transport := range []tml.Transport{tml.SCTPInUDP, tml.KernelSCTP, tml.TCP} {
+		t.Run(string(transport), func(t *testing.T) {
+			t.Parallel()
+			n := newRouted(t, transport)
+			p := n.startProxy("router", "--passive", "any")
+			n.startElements()
+			n.loadRoutes(600)
+			n.launch("ce1", "ce", "handover", "fe1", "ce2").exits(0)
+			n.ces[1].await("holds all")
+			p.await("0x40000002 is the master")
+			expectEachConfigAnsweredOnce(t, p.finish())
+			contains(t, p.stdout.String(), "0x40000002  handover")
+		})
+	}
 }
 
 // Each mode needs only its own capability, as the service's drop-in assumes.

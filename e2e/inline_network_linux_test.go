@@ -86,9 +86,13 @@ func newRouted(t *testing.T, transport tml.Transport) *routed {
 
 func eachSCTP(t *testing.T, test func(t *testing.T, n *routed)) {
 	t.Parallel()
-	for _, transport := range []tml.Transport{tml.SCTPInUDP, tml.KernelSCTP} {
-		t.Run(string(transport), func(t *testing.T) { test(t, newRouted(t, transport)) })
-	}
+	t.Run(string(tml.SCTPInUDP), func(t *testing.T) { test(t, newRouted(t, tml.SCTPInUDP)) })
+	t.Run(string(tml.KernelSCTP), func(t *testing.T) {
+		if !tml.HasKernelSCTP() {
+			t.Skip("needs a kernel with both SCTP and nftables, which that of .ci/kernel-sctp is not")
+		}
+		test(t, newRouted(t, tml.KernelSCTP))
+	})
 }
 
 func (n *routed) exec(host string, command ...string) *process {
