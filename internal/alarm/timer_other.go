@@ -1,0 +1,5 @@
+//go:build !linux
+
+package alarm
+
+func newTimer(expired func()) timer { return newGoTimer(expired) }
