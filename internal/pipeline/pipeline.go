@@ -23,6 +23,10 @@ const (
 // tick is how often the observer and the sinks are told the time.
 const tick = 25 * time.Millisecond
 
+// batch is how many routine messages may wait for the next tick. Waking the goroutine
+// for each would cost its source more than relaying it does.
+const batch = 256
+
 // Sink takes a record with the events that it led to. It also gets, many times
 // a second, a record that has only a time.
 type Sink func(record.Record, []observe.Event)
@@ -40,7 +44,7 @@ type Pipeline struct {
 	// latest is the time of the newest record, or of the last tick.
 	latest time.Time
 	closed bool
-	// passed is closed when the sinks have had what is now in queue.
+	// passed, if someone waits for it, is closed when the sinks have had what is now in queue.
 	passed chan struct{}
 
 	observerMu sync.Mutex
@@ -56,7 +60,7 @@ type Pipeline struct {
 
 // Start runs a pipeline until [Pipeline.Close].
 func Start(sinks ...Sink) *Pipeline {
-	p := &Pipeline{sinks: sinks, wake: tml.NewBell(), done: make(chan struct{}), passed: make(chan struct{}), observer: observe.New(), started: time.Now(), now: time.Now}
+	p := &Pipeline{sinks: sinks, wake: tml.NewBell(), done: make(chan struct{}), observer: observe.New(), started: time.Now(), now: time.Now}
 	go p.run()
 	return p
 }
@@ -72,12 +76,15 @@ func (p *Pipeline) Flush() {
 	if p.isStepped {
 		// A sink may put more.
 		for i := 0; i < len(p.queue); i++ { //nolint:intrange // The queue grows.
-			p.pass(p.queue[i])
+			p.pass(new(p.queue[i]))
 		}
 		p.queue = p.queue[:0]
 		return
 	}
 	p.queueMu.Lock()
+	if p.passed == nil {
+		p.passed = make(chan struct{})
+	}
 	passed := p.passed
 	p.wake.Ring()
 	p.queueMu.Unlock()
@@ -107,17 +114,31 @@ func (p *Pipeline) Put(r record.Record) {
 	case len(p.queue) >= MaxRecords || p.bytes+len(r.Data) > MaxBytes:
 		p.missed++
 	default:
-		p.enqueue(r)
+		p.enqueue(&r)
 	}
 }
 
-func (p *Pipeline) enqueue(r record.Record) {
+func (p *Pipeline) enqueue(r *record.Record) {
 	r.Time = p.stamp(r.Time)
 	if p.missed > 0 {
 		p.queue, p.missed = append(p.queue, record.Record{Time: r.Time, Kind: record.Gap, Missed: p.missed}), 0
 	}
-	p.queue, p.bytes = append(p.queue, r), p.bytes+len(r.Data)
-	p.wake.Ring()
+	p.queue, p.bytes = append(p.queue, *r), p.bytes+len(r.Data)
+	if len(p.queue) >= batch || p.bytes >= MaxBytes/batch || r.Kind != "" && !isRoutine(r) {
+		p.wake.Ring()
+	}
+}
+
+// isRoutine is false for all that tells of associations, mastership and faults.
+func isRoutine(r *record.Record) bool {
+	if r.Kind != record.Message || len(r.Data) < decode.HeaderSize {
+		return r.Kind == record.Released
+	}
+	switch decode.MessageType(r.Data[1]) {
+	case decode.AssociationSetup, decode.AssociationSetupResponse, decode.AssociationTeardown, decode.EventNotification:
+		return false
+	}
+	return true
 }
 
 // Close ends the stream, and returns when the sinks have had all of it.
@@ -126,7 +147,7 @@ func (p *Pipeline) Close() {
 	if end := (record.Record{Time: p.now(), Kind: record.End}); !p.closed && p.isStepped {
 		p.queue = append(p.queue, end)
 	} else if !p.closed {
-		p.enqueue(end)
+		p.enqueue(&end)
 	}
 	p.closed = true
 	p.queueMu.Unlock()
@@ -184,6 +205,7 @@ func (p *Pipeline) run() {
 	defer close(p.done)
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
+	var spare []record.Record
 	for {
 		isTick := false
 		select {
@@ -191,36 +213,44 @@ func (p *Pipeline) run() {
 		case <-ticker.C:
 			isTick = true
 		}
-		batch, passed := p.take(isTick)
-		for _, r := range batch {
-			if p.pass(r); r.Kind == record.End {
+		taken, passed := p.take(isTick, spare)
+		for i := range taken {
+			if p.pass(&taken[i]); taken[i].Kind == record.End {
 				return
 			}
 		}
-		close(passed)
+		if passed != nil {
+			close(passed)
+		}
+		// The room that a burst took is kept until a tick finds it unused.
+		if clear(taken); isTick && cap(taken) > 4*batch && len(taken) < batch {
+			taken = nil
+		}
+		spare = taken[:0]
 	}
 }
 
-func (p *Pipeline) take(isTick bool) (batch []record.Record, passed chan struct{}) {
+// take swaps the queue for an empty one.
+func (p *Pipeline) take(isTick bool, empty []record.Record) (taken []record.Record, passed chan struct{}) {
 	p.queueMu.Lock()
 	defer p.queueMu.Unlock()
 	if isTick && !p.closed {
-		p.enqueue(record.Record{Time: time.Now()})
+		p.enqueue(&record.Record{Time: time.Now()})
 	}
-	batch, passed = p.queue, p.passed
-	p.queue, p.bytes, p.passed = nil, 0, make(chan struct{})
-	return batch, passed
+	taken, passed = p.queue, p.passed
+	p.queue, p.bytes, p.passed = empty, 0, nil
+	return taken, passed
 }
 
-func (p *Pipeline) pass(r record.Record) {
+func (p *Pipeline) pass(r *record.Record) {
 	p.observerMu.Lock()
-	events := p.observer.Observe(r)
+	events := p.observer.Observe(*r)
 	if r.Kind == record.End {
 		events = slices.Clone(events)
 		events = append(events, p.observer.Finish()...)
 	}
 	p.observerMu.Unlock()
 	for _, sink := range p.sinks {
-		sink(r, events)
+		sink(*r, events)
 	}
 }
