@@ -171,6 +171,9 @@ func (e *Engine) endAll(isRemoval bool, isOver func(*entry) bool) (ended []Activ
 	return ended
 }
 
+// IsEmpty reports whether no fault is in force or waiting.
+func (e *Engine) IsEmpty() bool { return len(e.faults) == 0 }
+
 // List returns the faults in force or waiting, oldest first.
 func (e *Engine) List() []Active {
 	list := make([]Active, len(e.faults))

@@ -47,13 +47,13 @@ func (p *Proxy) Connections() []Connection {
 	return all
 }
 
-func (r *relay) count(w *way, message record.Record) {
+func (r *relay) count(w *way, message []byte) {
 	w.Messages++
-	w.Bytes += uint64(len(message.Data))
+	w.Bytes += uint64(len(message))
 	if r.feID != 0 {
 		return
 	}
-	if h, _ := decode.ParseHeader(message.Data); h.Src.IsFE() {
+	if h, _ := decode.ParseHeader(message); h.Src.IsFE() {
 		r.feID = h.Src
 	} else if h.Dst.IsFE() {
 		r.feID = h.Dst

@@ -2,11 +2,9 @@ package proxy
 
 import (
 	"cmp"
-	"encoding/json"
 	"strings"
 	"time"
 
-	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/inject"
 	"github.com/fpchaos/fpchaos/internal/deadline"
 	"github.com/fpchaos/fpchaos/internal/names"
@@ -110,15 +108,9 @@ func (p *Proxy) expireFaults() time.Time {
 
 // faultChanged is called by the engine, under mu.
 func (p *Proxy) faultChanged(change inject.Change) {
-	r := record.Record{Kind: record.FaultEnd, Fault: change.Record()}
-	switch {
-	case change.Kind == inject.Mark && !change.Started:
+	r, isRecorded := change.AsRecord(time.Now())
+	if !isRecorded {
 		return
-	case change.Kind == inject.Mark:
-		r.Kind = record.Mark
-	case change.Started:
-		r.Kind = record.FaultStart
-		r.Spec, _ = json.Marshal(change.Fault) //nolint:errchkjson // Its numbers have been checked.
 	}
 	p.emit(r)
 	if change.Kind.IsOfProcess() {

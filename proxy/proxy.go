@@ -14,12 +14,10 @@ import (
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/inject"
+	"github.com/fpchaos/fpchaos/internal/alarm"
 	"github.com/fpchaos/fpchaos/internal/deadline"
 	"github.com/fpchaos/fpchaos/internal/tml"
 )
-
-// MaxChannels is how many channels are relayed at once. More are refused.
-const MaxChannels = 65536
 
 // Config says what to relay.
 type Config struct {
@@ -50,6 +48,9 @@ type Proxy struct {
 	// rescheduled wakes the loop that starts and ends faults.
 	rescheduled tml.Bell
 	workers     sync.WaitGroup
+	poller      tml.Poller
+	// alarms times delays.
+	alarms alarm.Clock
 	// wire is nil in a relay.
 	wire *wire
 
@@ -68,6 +69,11 @@ type Proxy struct {
 	faultEnded chan struct{}
 	relays     map[*relay]struct{}
 	lastConnID uint64
+	// descriptors is the process's limit. channelsOf counts the relays of each link.
+	descriptors int
+	channelsOf  map[*link]int
+	// headers is room for copies of messages.
+	headers []byte
 	// queued is the size of all lanes, and held counts the messages that waited.
 	queued int
 	held   uint64
@@ -81,6 +87,7 @@ type Proxy struct {
 // [Proxy.Run] runs, which also closes the listeners and removes firewall rules.
 func Listen(ctx context.Context, config Config) (*Proxy, error) {
 	p := &Proxy{record: config.Record, rescheduled: tml.NewBell(), faultEnded: make(chan struct{}), relays: map[*relay]struct{}{}, processes: processesOf(config)}
+	p.descriptors, p.channelsOf = descriptorLimit(), map[*link]int{}
 	p.faults = inject.Engine{Seed: config.Seed, IsReal: p.isReal, Changed: p.faultChanged}
 	if config.Inline && config.Passive != "" {
 		return nil, errors.New("a proxy is inline or passive, not both")
@@ -114,6 +121,8 @@ func (p *Proxy) Close() {
 	p.mu.Unlock()
 	p.letPacketsIn()
 	p.workers.Wait()
+	p.poller.Close()
+	p.alarms.Close()
 	if p.closeListeners(); p.wire != nil {
 		p.wire.close()
 	}
@@ -161,7 +170,7 @@ func (p *Proxy) acceptAll(ctx context.Context, l *link, listener *tml.Listener) 
 			return
 		}
 		if r := p.newRelay(ctx, l, listener, fe, channel); r != nil {
-			p.workers.Go(r.run)
+			p.workers.Go(r.start)
 		}
 	}
 }

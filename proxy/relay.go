@@ -2,8 +2,6 @@ package proxy
 
 import (
 	"context"
-	"errors"
-	"io"
 	"net/netip"
 	"sync"
 	"time"
@@ -24,7 +22,10 @@ type relay struct {
 	upstream tml.Address
 	source   netip.Addr
 	fe       tml.Conn
-	since    time.Time
+	channel  decode.Channel
+	// isTCP is set if both sides are.
+	isTCP bool
+	since time.Time
 	// ctx ends when nothing more is to be relayed or recorded.
 	ctx    context.Context //nolint:containedctx // It is the relay's lifetime.
 	finish context.CancelFunc
@@ -43,7 +44,7 @@ type relay struct {
 }
 
 // newRelay records the attempt, in the order in which attempts came. It is nil
-// if the link has changed meanwhile.
+// if the link has changed meanwhile, or has no room.
 func (p *Proxy) newRelay(ctx context.Context, l *link, listener *tml.Listener, fe tml.Conn, channel decode.Channel) *relay {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -51,12 +52,20 @@ func (p *Proxy) newRelay(ctx context.Context, l *link, listener *tml.Listener, f
 		fe.Abort()
 		return nil
 	}
-	r := &relay{Proxy: p, link: l, upstream: l.upstream, source: l.source, fe: fe, since: time.Now(), dialed: make(chan struct{})}
-	r.ctx, r.finish = context.WithCancel(ctx)
+	r := &relay{Proxy: p, link: l, upstream: l.upstream, source: l.source, fe: fe, channel: channel, since: time.Now(), dialed: make(chan struct{})}
+	r.isTCP = l.listen.Transport == tml.TCP && l.upstream.Transport == tml.TCP
 	p.lastConnID++
-	p.relays[r] = struct{}{}
 	r.conn = record.Conn{ID: p.lastConnID, Link: l.Name, Channel: channel, FE: fe.Remote()}
 	attempt := r.newRecord(record.Attempt, record.FE)
+	if !p.hasRoomFor(l) {
+		r.emit(attempt)
+		r.emit(r.newRecord(record.Refused, record.CE))
+		fe.Abort()
+		return nil
+	}
+	r.ctx, r.finish = context.WithCancel(ctx)
+	p.relays[r] = struct{}{}
+	p.countChannel(l, +1)
 	r.attempt = r.faults.Judge(&attempt)
 	r.report(attempt)
 	return r
@@ -75,22 +84,31 @@ func (r *relay) report(rec record.Record) {
 	}
 }
 
-func (r *relay) run() {
-	r.goroutines.Go(func() { r.pump(record.FE, r.fe) })
+// start leaves no goroutine waiting for the end.
+func (r *relay) start() {
+	r.read(record.FE, r.fe)
 	ce := r.connect()
 	close(r.dialed)
 	if ce != nil {
-		r.goroutines.Go(func() { r.pump(record.CE, ce) })
+		r.read(record.CE, ce)
 	} else {
 		r.passEnd(record.Refused, record.CE)
 	}
-	<-r.ctx.Done()
-	r.hangUp(ce)
-	r.goroutines.Wait()
+	r.workers.Add(1)
+	context.AfterFunc(r.ctx, func() {
+		defer r.workers.Done()
+		r.hangUp(ce)
+		r.goroutines.Wait()
+		r.forget()
+	})
+}
+
+func (r *relay) forget() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.queued -= r.fromFE.lane.Size() + r.fromCE.lane.Size()
 	r.faults.Forget(r.conn)
+	r.countChannel(r.link, -1)
 	delete(r.relays, r)
 }
 
@@ -102,9 +120,8 @@ func (r *relay) connect() tml.Conn {
 		r.await(nil, func() bool { return !r.isHeldBack(record.Attempt, record.FE) })
 		decision = r.faults.Decide(r.newRecord(record.Attempt, record.FE))
 	}
-	isRefused := decision != inject.Decision{} || len(r.relays) > MaxChannels
 	r.mu.Unlock()
-	if isRefused {
+	if decision != (inject.Decision{}) {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(r.ctx, dialTimeout)
@@ -144,77 +161,6 @@ func (r *relay) await(progress tml.Bell, holds func() bool) {
 		}
 		r.mu.Lock()
 	}
-}
-
-// pump relays what one side sends. A write that fails is left to the other pump,
-// which learns why after that side's last message.
-func (r *relay) pump(from record.Side, source tml.Conn) {
-	for {
-		packet, err := source.Read()
-		if errors.Is(err, io.EOF) {
-			r.passEnd(record.Close, from)
-			return
-		} else if err != nil {
-			r.passEnd(record.Abort, from)
-			return
-		}
-		sink, caused := r.admit(from, packet)
-		if caused != nil {
-			caused.awaitBriefly()
-		}
-		if sink != nil {
-			_ = sink.Write(packet)
-		}
-	}
-}
-
-// admit records a packet's messages. If no fault touches any and none waits
-// ahead, it returns where the packet is to go as it is. Otherwise it queues
-// them, and returns when there is room for more.
-func (r *relay) admit(from record.Side, packet tml.Packet) (sink tml.Conn, caused *action) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.ce == nil && !r.isHeldBack(record.Attempt, record.FE) {
-		r.mu.Unlock()
-		<-r.dialed
-		r.mu.Lock()
-	}
-	if r.isOver() {
-		return nil, nil
-	}
-	w := r.way(from)
-	r.lastAction = nil
-	isQueueing, untouched := w.isDraining || r.ce == nil, make([]record.Record, 0, 1)
-	for message := range decode.Split(packet.Data) {
-		rec := r.newRecord(record.Message, from)
-		rec.Data, rec.Stream, rec.PPID = message, packet.Stream, packet.PPID
-		r.count(w, rec)
-		if r.severed != "" {
-			rec.DroppedBy = r.crash[0].By
-		} else {
-			r.faults.Judge(&rec)
-		}
-		if isQueueing = isQueueing || rec.DroppedBy != "" || rec.Effects != nil; !isQueueing {
-			untouched = append(untouched, rec)
-		} else {
-			for _, earlier := range untouched {
-				r.enqueue(w, &earlier)
-			}
-			if untouched = nil; rec.DroppedBy == "" {
-				r.enqueue(w, &rec)
-			}
-		}
-		r.report(rec)
-		r.scheduleEnds(rec.Effects)
-	}
-	switch caused = r.lastAction; {
-	case r.isOver():
-		return nil, nil
-	case isQueueing:
-		r.await(w.progress, func() bool { return r.hasRoom(w) })
-		return nil, caused
-	}
-	return r.other(from), caused
 }
 
 func (r *relay) other(side record.Side) tml.Conn {

@@ -1,11 +1,11 @@
 package proxy
 
 import (
+	"bytes"
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/bytetoxic"
-	"github.com/fpchaos/fpchaos/internal/deadline"
 	"github.com/fpchaos/fpchaos/internal/lane"
 	"github.com/fpchaos/fpchaos/internal/tml"
 )
@@ -47,6 +47,8 @@ func (r *relay) enqueue(w *way, rec *record.Record) {
 		r.held++
 		rec.HeldBy, rec.Number = holder, r.held
 	}
+	// What waits must not keep alive the buffer that it shares with other messages.
+	rec.Data = bytes.Clone(rec.Data)
 	r.queued -= w.lane.Size()
 	w.lane.Put(*rec)
 	r.queued += w.lane.Size()
@@ -71,17 +73,15 @@ func (w *way) lift(id string) {
 
 func (r *relay) drain(w *way) {
 	<-r.dialed
-	timer := time.NewTimer(0)
-	defer timer.Stop()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for w.lane.Size() > 0 && r.ce != nil && !r.isOver() {
 		r.queued -= w.lane.Size()
 		next, isDue := w.lane.Take(time.Now())
 		if r.queued += w.lane.Size(); !isDue {
-			r.sleep(w, timer, w.lane.Deadline())
+			r.sleep(w, w.lane.Deadline())
 		} else if w.progress.Ring(); next.Kind == record.Message {
-			r.deliver(w, timer, next)
+			r.deliver(w, next)
 		}
 	}
 	w.isDraining = false
@@ -89,18 +89,19 @@ func (r *relay) drain(w *way) {
 }
 
 // sleep may end early. It needs mu, and lets go of it meanwhile.
-func (r *relay) sleep(w *way, timer *time.Timer, until time.Time) {
+func (r *relay) sleep(w *way, until time.Time) {
 	r.mu.Unlock()
 	defer r.mu.Lock()
+	cancel := r.alarms.Set(until, w.changed.Ring)
+	defer cancel()
 	select {
-	case <-deadline.Arm(timer, until):
 	case <-w.changed:
 	case <-r.ctx.Done():
 	}
 }
 
 // deliver needs mu, and lets go of it while it writes.
-func (r *relay) deliver(w *way, timer *time.Timer, message record.Record) {
+func (r *relay) deliver(w *way, message record.Record) {
 	if message.HeldBy != "" {
 		released := r.newRecord(record.Released, message.From)
 		released.HeldBy, released.Number = message.HeldBy, message.Number
@@ -110,7 +111,7 @@ func (r *relay) deliver(w *way, timer *time.Timer, message record.Record) {
 	slice := bytetoxic.SliceOf(message.Effects)
 	for w.slicing = slice.By; times > 0 && !r.isOver(); times-- {
 		allowed, exhausted := w.limits.Take(message.Effects, data)
-		r.writeSliced(w, timer, message, allowed, slice)
+		r.writeSliced(w, message, allowed, slice)
 		if exhausted.By != "" {
 			r.cut(exhausted)
 		}
@@ -119,7 +120,7 @@ func (r *relay) deliver(w *way, timer *time.Timer, message record.Record) {
 
 // writeSliced spends the time of all slices. Only TCP can carry them one by one:
 // on SCTP each would be a message, where a network's fragments are joined again.
-func (r *relay) writeSliced(w *way, timer *time.Timer, message record.Record, data []byte, slice record.Effect) {
+func (r *relay) writeSliced(w *way, message record.Record, data []byte, slice record.Effect) {
 	sink, isStream := r.other(message.From), r.upstream.Transport == tml.TCP
 	if message.From == record.CE {
 		isStream = r.link.listen.Transport == tml.TCP
@@ -139,7 +140,7 @@ func (r *relay) writeSliced(w *way, timer *time.Timer, message record.Record, da
 			write(data)
 		}
 		for until := time.Now().Add(slice.Delay); w.slicing != "" && time.Now().Before(until) && !r.isOver(); {
-			r.sleep(w, timer, until)
+			r.sleep(w, until)
 		}
 		if r.isOver() {
 			return

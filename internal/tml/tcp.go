@@ -16,17 +16,24 @@ import (
 // tcpConn carries messages back to back, framed only by their own length.
 type tcpConn struct {
 	socket  *net.TCPConn
-	reader  *bufio.Reader
 	channel decode.Channel
-	// pending is an error to return after the bytes that came before it.
-	pending error
 	// wasReset is set if a write was told of a reset, after which a read sees only
 	// the end of the stream.
 	wasReset atomic.Bool
+
+	// These are for Read. pending is an error to return after the bytes before it.
+	reader  *bufio.Reader
+	pending error
+
+	// These are for a Poller, which the kernel does not tell of a close on this side.
+	raw                syscall.RawConn
+	receiving, sending transfer
+	closed             atomic.Pointer[func()]
 }
 
 func newTCPConn(socket *net.TCPConn, channel decode.Channel) *tcpConn {
-	return &tcpConn{socket: socket, reader: bufio.NewReaderSize(socket, 1024), channel: channel}
+	raw, _ := socket.SyscallConn() // It fails only for nil.
+	return &tcpConn{socket: socket, raw: raw, channel: channel}
 }
 
 func dialTCP(ctx context.Context, source netip.Addr, remote netip.AddrPort, channel decode.Channel) (Conn, error) {
@@ -57,11 +64,18 @@ func (a tcpAcceptor) accept() (Conn, error) {
 }
 
 func (c *tcpConn) Read() (Packet, error) {
-	p, err := c.read()
-	if errors.Is(err, io.EOF) && c.wasReset.Load() {
-		err = syscall.ECONNRESET
+	if c.reader == nil {
+		c.reader = bufio.NewReaderSize(c.socket, 1024)
 	}
-	return p, err
+	p, err := c.read()
+	return p, c.explain(err)
+}
+
+func (c *tcpConn) explain(readErr error) error {
+	if errors.Is(readErr, io.EOF) && c.wasReset.Load() {
+		return syscall.ECONNRESET
+	}
+	return readErr
 }
 
 func (c *tcpConn) read() (Packet, error) {
@@ -82,13 +96,11 @@ func (c *tcpConn) read() (Packet, error) {
 	return Packet{Data: data[:n], PPID: c.channel.PPID()}, nil
 }
 
-// nextSize waits for the start of a message and returns its size. If the next
-// bytes are not a message, it returns how many have arrived up to the next
-// thing that looks like one, so that garbage passes through and the stream
-// recovers.
+// nextSize waits for the start of a message and returns its size, or that of the
+// garbage which has come in its place.
 func (c *tcpConn) nextSize() int {
 	head, err := c.reader.Peek(1)
-	if err == nil && head[0]>>4 == 1 {
+	if err == nil && mayStartMessage(head) {
 		head, err = c.reader.Peek(4)
 	}
 	if err != nil {
@@ -99,27 +111,61 @@ func (c *tcpConn) nextSize() int {
 		return size
 	}
 	arrived, _ := c.reader.Peek(c.reader.Buffered())
-	for offset := 1; offset < len(arrived); offset++ {
-		if _, err := decode.DeclaredSize(arrived[offset:]); err == nil && decode.MessageType(arrived[offset+1]).Known() {
-			return offset
+	return garbageSize(arrived)
+}
+
+func mayStartMessage(b []byte) bool { return b[0]>>4 == 1 }
+
+// garbageSize returns how many bytes come before the next thing that looks like a
+// message, so that garbage passes through and the stream recovers.
+func garbageSize(arrived []byte) int {
+	for offset := 1; offset+4 <= len(arrived); offset++ {
+		if mayStartMessage(arrived[offset:]) && decode.MessageType(arrived[offset+1]).Known() {
+			if _, err := decode.DeclaredSize(arrived[offset:]); err == nil {
+				return offset
+			}
 		}
 	}
 	return len(arrived)
 }
 
+// runSize returns the size of the whole messages with which arrived starts, or of the
+// garbage, or 0 if more must come first.
+func runSize(arrived []byte) (size int) {
+	for rest := arrived; len(rest) >= 4 || len(rest) > 0 && !mayStartMessage(rest); rest = arrived[size:] {
+		next, err := decode.DeclaredSize(rest)
+		if err != nil && size == 0 {
+			return garbageSize(arrived)
+		} else if err != nil || next > len(rest) {
+			break
+		}
+		size += next
+	}
+	return size
+}
+
 func (c *tcpConn) Write(p Packet) error {
 	_, err := c.socket.Write(p.Data)
-	if errors.Is(err, syscall.ECONNRESET) {
-		c.wasReset.Store(true)
-	}
+	c.noteWrite(err)
 	return err
 }
 
-func (c *tcpConn) Close() { _ = c.socket.Close() }
+func (c *tcpConn) noteWrite(err error) {
+	if err != nil && errors.Is(err, syscall.ECONNRESET) {
+		c.wasReset.Store(true)
+	}
+}
+
+func (c *tcpConn) Close() {
+	_ = c.socket.Close()
+	if closed := c.closed.Swap(nil); closed != nil {
+		(*closed)()
+	}
+}
 
 func (c *tcpConn) Abort() {
 	_ = c.socket.SetLinger(0)
-	_ = c.socket.Close()
+	c.Close()
 }
 
 func (c *tcpConn) Remote() netip.AddrPort {

@@ -55,6 +55,16 @@ type Conn interface {
 	Remote() netip.AddrPort
 }
 
+// Receiver is told by a [Poller] what comes on a channel, one call at a time.
+type Receiver interface {
+	// Take gets whole messages back to back, or bytes that are none. They are valid
+	// only until it returns. It must not block, but may return a function that does:
+	// the channel is not read until that has run.
+	Take(Packet) (wait func())
+	// End comes last, with the error of [Conn.Read]. It may block.
+	End(error)
+}
+
 // Dial connects one channel.
 func Dial(ctx context.Context, address Address, channel decode.Channel) (Conn, error) {
 	return DialFrom(ctx, netip.Addr{}, address, channel)

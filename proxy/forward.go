@@ -1,0 +1,184 @@
+package proxy
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"time"
+
+	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/internal/tml"
+)
+
+// headersPerBlock is how many messages without a body share one allocation.
+const headersPerBlock = 4096 / decode.HeaderSize
+
+// reader takes what one side of a relay sends. A write that fails is left to the
+// other reader, which learns why after that side's last message.
+type reader struct {
+	*relay
+	from record.Side
+}
+
+// read relays what one side sends, in the background. Only between two TCP channels
+// may messages be joined, and only there does a write tell beforehand that it would block.
+func (r *relay) read(from record.Side, source tml.Conn) {
+	r.goroutines.Add(1)
+	if side := (reader{r, from}); !r.isTCP || !r.poller.Serve(source, side) {
+		go side.pump(source)
+	}
+}
+
+func (r reader) pump(source tml.Conn) {
+	for {
+		packet, err := source.Read()
+		if err != nil {
+			r.End(err)
+			return
+		}
+		r.forward(packet)
+	}
+}
+
+// End passes on the end of the side.
+func (r reader) End(err error) {
+	defer r.goroutines.Done()
+	if errors.Is(err, io.EOF) {
+		r.passEnd(record.Close, r.from)
+	} else {
+		r.passEnd(record.Abort, r.from)
+	}
+}
+
+// forward waits for whatever it has to.
+func (r reader) forward(packet tml.Packet) {
+	r.mu.Lock()
+	if r.ce == nil && !r.isHeldBack(record.Attempt, record.FE) {
+		r.mu.Unlock()
+		<-r.dialed
+		r.mu.Lock()
+	}
+	fate := r.admit(packet, false)
+	r.mu.Unlock()
+	r.complete(fate, packet)
+}
+
+// Take does what needs no waiting. While there are faults it goes message by message,
+// since each may end the channel or a process before the next.
+func (r reader) Take(run tml.Packet) (wait func()) {
+	for rest := run.Data; len(rest) > 0; {
+		packet := run
+		r.mu.Lock()
+		if r.ce == nil {
+			r.mu.Unlock()
+			return r.later(fate{}, tml.Packet{}, rest)
+		}
+		if packet.Data = rest; !r.faults.IsEmpty() {
+			for packet.Data = range decode.Split(rest) {
+				break
+			}
+		}
+		fate := r.admit(packet, true)
+		r.mu.Unlock()
+		if rest = rest[len(packet.Data):]; fate.sink != nil && fate.caused == nil {
+			packet.Data = packet.Data[tml.TryWrite(fate.sink, packet.Data):]
+		}
+		if fate.sink != nil && len(packet.Data) > 0 || fate.caused != nil || fate.isFull {
+			return r.later(fate, packet, rest)
+		}
+	}
+	return nil
+}
+
+// later returns what is left to do for a packet, and for the messages after it.
+func (r reader) later(fate fate, packet tml.Packet, rest []byte) (wait func()) {
+	packet.Data, rest = bytes.Clone(packet.Data), bytes.Clone(rest)
+	return func() {
+		r.complete(fate, packet)
+		for message := range decode.Split(rest) {
+			r.forward(tml.Packet{Data: bytes.Clone(message), PPID: r.channel.PPID()})
+		}
+	}
+}
+
+// fate is what is left to do for a packet that has been recorded.
+type fate struct {
+	// isFull is set if it was queued, and there is no room for more.
+	isFull bool
+	// caused is what a process is to suffer first.
+	caused *action
+	// sink is where the packet is to go as it is, if anywhere.
+	sink tml.Conn
+}
+
+func (r reader) complete(fate fate, packet tml.Packet) {
+	if fate.isFull {
+		w := r.way(r.from)
+		r.mu.Lock()
+		r.await(w.progress, func() bool { return r.hasRoom(w) })
+		r.mu.Unlock()
+	}
+	if fate.caused != nil {
+		fate.caused.awaitBriefly()
+	}
+	if fate.sink != nil {
+		_ = fate.sink.Write(packet)
+	}
+}
+
+// admit records a packet's messages, and queues them if a fault touches any or one
+// waits ahead. It needs mu.
+func (r reader) admit(packet tml.Packet, isBorrowed bool) fate {
+	if r.isOver() {
+		return fate{}
+	}
+	w, now := r.way(r.from), time.Now()
+	r.lastAction = nil
+	isQueueing, untouched := w.isDraining || r.ce == nil, 0
+	for message := range decode.Split(packet.Data) {
+		rec := record.Record{Time: now, Kind: record.Message, Conn: r.conn, From: r.from, Data: message, Stream: packet.Stream, PPID: packet.PPID}
+		if isBorrowed {
+			rec.Data = r.keep(message)
+		}
+		r.count(w, message)
+		earlier := rec
+		if r.severed != "" {
+			rec.DroppedBy = r.crash[0].By
+		} else {
+			r.faults.Judge(&rec)
+		}
+		if isQueueing = isQueueing || rec.DroppedBy != "" || rec.Effects != nil; !isQueueing {
+			untouched += len(message)
+		} else {
+			for earlier.Data = range decode.Split(packet.Data[:untouched]) {
+				r.enqueue(w, new(earlier))
+			}
+			if untouched = 0; rec.DroppedBy == "" {
+				r.enqueue(w, &rec)
+			}
+		}
+		r.report(rec)
+		r.scheduleEnds(rec.Effects)
+	}
+	switch {
+	case r.isOver():
+		return fate{}
+	case isQueueing:
+		return fate{isFull: !r.hasRoom(w), caused: r.lastAction}
+	}
+	return fate{caused: r.lastAction, sink: r.other(r.from)}
+}
+
+// keep returns a copy of a message. It needs mu.
+func (p *Proxy) keep(message []byte) []byte {
+	if len(message) != decode.HeaderSize {
+		return bytes.Clone(message)
+	}
+	if len(p.headers) == 0 {
+		p.headers = make([]byte, headersPerBlock*decode.HeaderSize)
+	}
+	kept := p.headers[:len(message):len(message)]
+	p.headers = p.headers[copy(kept, message):]
+	return kept
+}
