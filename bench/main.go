@@ -12,11 +12,16 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/fpchaos/fpchaos/bench/internal/decoding"
+	"github.com/fpchaos/fpchaos/bench/internal/relaying"
 )
 
 // suites returns a command for each suite, in the order in which they run.
 func suites() []*cobra.Command {
-	return []*cobra.Command{}
+	return []*cobra.Command{
+		relaying.Latency(), relaying.Rate(), relaying.Memory(), relaying.Delay(), decoding.Suite(), relaying.Integrity(),
+	}
 }
 
 // byName, as a key of a suite's Annotations, leaves it out unless it is named.
