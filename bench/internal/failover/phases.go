@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fpchaos/fpchaos/bench/internal/rig"
 	"github.com/fpchaos/fpchaos/bench/internal/testbed"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/exporters/result"
@@ -32,27 +33,24 @@ var modes = []mode{
 	{"fr", "hot with Fr", "mode: hot", "fr: true", 12 * time.Microsecond},
 }
 
-// Phases kills the master under each kind of standby, with tables of each size.
-type Phases struct {
-	Modes     []string
-	Routes    []int
-	Runs      int
-	CEHDI     time.Duration
-	Transport string
-	// Chart, if set, is the SVG file to write.
-	Chart string
+type phases struct {
+	setup
+	modes  []string
+	routes []int
+	runs   int
+	chart  string
 }
 
-// PhasesCommand is the suite.
-func PhasesCommand() *cobra.Command {
-	var p Phases
-	cmd := &cobra.Command{Use: "phases", Short: "The four phases of a failover, by kind of standby and size of table"}
-	cmd.Flags().StringSliceVar(&p.Modes, "modes", []string{"wiped", "cold", "hot", "fr"}, "the kinds of standby; wiped is cold under failover policy 0")
-	cmd.Flags().IntSliceVar(&p.Routes, "routes", []int{1000, 100_000, 1_000_000}, "the sizes of the table")
-	cmd.Flags().IntVar(&p.Runs, "runs", 3, "take the median of `N` runs")
-	cmd.Flags().StringVar(&p.Chart, "chart", "", "draw the result in this SVG `FILE`")
-	addCommonFlags(cmd, &p.CEHDI, &p.Transport)
-	return testbed.Suite(cmd, p.Measure)
+// Phases kills the master under each kind of standby, with tables of each size.
+func Phases() *cobra.Command {
+	var p phases
+	suite := rig.Suite("phases", "The four phases of a failover, by kind of standby and size of table", p.measure)
+	suite.Flags().StringSliceVar(&p.modes, "modes", []string{"wiped", "cold", "hot", "fr"}, "the kinds of standby; wiped is cold under failover policy 0")
+	suite.Flags().IntSliceVar(&p.routes, "routes", []int{1000, 100_000, 1_000_000}, "the sizes of the table")
+	rig.Count(suite, &p.runs, "runs", 3, "take the median of so many runs")
+	suite.Flags().StringVar(&p.chart, "chart", "", "draw the result in this SVG `FILE`")
+	p.addFlags(suite)
+	return suite
 }
 
 // series is one mode, with the runs at each size.
@@ -62,12 +60,12 @@ type series struct {
 	runs  [][]result.Result
 }
 
-func (p *Phases) plan() (all []series, err error) {
-	sizes := slices.Compact(slices.Sorted(slices.Values(p.Routes)))
-	if p.Runs < 1 || len(p.Modes) == 0 || len(sizes) == 0 || sizes[0] < 1 {
-		return nil, errors.New("there must be at least one run, one mode and one route")
+func (p *phases) plan() (all []series, err error) {
+	sizes := slices.Compact(slices.Sorted(slices.Values(p.routes)))
+	if len(p.modes) == 0 || len(sizes) == 0 || sizes[0] < 1 {
+		return nil, errors.New("there must be at least one mode and one route")
 	}
-	for _, name := range p.Modes {
+	for _, name := range p.modes {
 		i := slices.IndexFunc(modes, func(m mode) bool { return m.name == name })
 		if i < 0 {
 			return nil, fmt.Errorf("unknown mode %q: want wiped, cold, hot or fr", name)
@@ -77,38 +75,43 @@ func (p *Phases) plan() (all []series, err error) {
 	return all, nil
 }
 
-// Measure prints the figures. The modes take turns, so that a busy spell strikes all alike.
-func (p *Phases) Measure(ctx context.Context, bed testbed.Testbed) (targets []testbed.Target, err error) {
+func (p *phases) measure(ctx context.Context, r *rig.Rig) error {
 	all, err := p.plan()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	for size, routes := range all[0].sizes {
-		for run := range p.Runs {
-			for _, s := range all {
-				played, err := bed.Play(ctx, "phases", p.scenario(s.mode, routes, run), "--transport", p.Transport)
-				if err = cmp.Or(err, played.Failure()); err != nil {
-					return nil, fmt.Errorf("%s with %d routes: %w", s.label, routes, err)
-				}
-				s.runs[size] = append(s.runs[size], played.Result)
-				bed.Say("%s, %d routes, run %d on %s: %s ms", s.label, routes, run+1, played.Scenario.Transport, testbed.Millis(played.Failovers[0].Total))
+		err := rig.Interleave(all, p.runs, func(s series) error {
+			played, err := testbed.Play(ctx, r, p.scenario(s.mode, routes, len(s.runs[size])), "--transport", p.transport)
+			if err = cmp.Or(err, played.Failure()); err != nil {
+				return fmt.Errorf("%s with %d routes: %w", s.label, routes, err)
 			}
+			s.runs[size] = append(s.runs[size], played.Result)
+			r.Say(fmt.Sprintf("%s, %d routes, on %s: %s ms", s.label, routes, played.Scenario.Transport, testbed.Millis(played.Failovers[0].Total)))
+			return nil
+		})
+		if err != nil {
+			return err
 		}
 	}
-	rows := [][]string{{"Standby", "Routes", "detect, ms", "backup", "associate", "restore", "total", "Probes lost"}}
+	rows := []string{"\nmedians, ms\troutes\tdetect\tbackup\tassociate\trestore\ttotal\tprobes lost"}
 	for _, s := range all {
-		rows, targets = append(rows, s.rows()...), append(targets, s.targets()...)
+		rows = append(rows, s.rows()...)
 	}
-	if bed.PrintTable(rows); p.Chart != "" {
-		err = outputs.WriteFile(p.Chart, p.draw(all).WriteSVG)
+	r.Table(rows)
+	for _, s := range all {
+		s.judge(r)
 	}
-	return targets, err
+	if p.chart == "" {
+		return nil
+	}
+	return outputs.WriteFile(p.chart, p.draw(all).WriteSVG)
 }
 
 // scenario spreads the runs' crashes over the time between two heartbeats. It has a
 // crash, since after a cut policy 0 would wait for the same CE again.
-func (p *Phases) scenario(m mode, routes, run int) string {
-	at := p.CEHDI + p.CEHDI/3*time.Duration(run)/time.Duration(p.Runs)
+func (p *phases) scenario(m mode, routes, run int) string {
+	at := p.cehdi + p.cehdi/3*time.Duration(run)/time.Duration(p.runs)
 	return fmt.Sprintf(`ces: 2
 routes: %d
 ha: {%s, cehdi: %s}
@@ -117,59 +120,48 @@ startup: 5m
 duration: %s
 steps: [{at: %s, fault: crash, ce: master}]
 expect: {master: ce2, failovers: 1, failover_under: 5m, routes_converged: true}
-`, routes, m.ha, p.CEHDI, m.keys, at+3*p.CEHDI+time.Duration(routes)*m.perRoute, at)
+`, routes, m.ha, p.cehdi, m.keys, at+3*p.cehdi+time.Duration(routes)*m.perRoute, at)
 }
 
 func (s series) median(size int, measure func(observe.Failover) observe.Millis) time.Duration {
-	var values samples
+	var values []time.Duration
 	for _, run := range s.runs[size] {
 		values = append(values, time.Duration(measure(run.Failovers[0])))
 	}
-	return values.percentile(50)
+	return rig.Percentile(values, 50)
 }
 
 func total(f observe.Failover) observe.Millis          { return f.Total }
 func afterDetection(f observe.Failover) observe.Millis { return f.Total - f.Detect }
 func announcement(f observe.Failover) observe.Millis   { return f.Backup + f.Associate }
 
-func (s series) rows() (rows [][]string) {
+func (s series) rows() (rows []string) {
 	for size, routes := range s.sizes {
-		r, row := result.Combine(s.runs[size]).Repeat, []string{s.label, fmt.Sprint(routes)}
+		r, row := result.Combine(s.runs[size]).Repeat, fmt.Sprint(s.label, "\t", routes)
 		for _, phase := range []result.Spread[observe.Millis]{r.Detect, r.Backup, r.Associate, r.Restore, r.Total} {
-			row = append(row, testbed.Millis(phase.P50))
+			row += "\t" + testbed.Millis(phase.P50)
 		}
-		rows = append(rows, append(row, fmt.Sprint(r.ProbesLost.P50)))
+		rows = append(rows, fmt.Sprint(row, "\t", r.ProbesLost.P50))
 	}
 	return rows
 }
 
-func (s series) targets() (targets []testbed.Target) {
-	for size := 1; size < len(s.sizes); size++ {
-		growth := func(measure func(observe.Failover) observe.Millis) float64 {
-			return float64(s.median(size, measure)) / float64(s.median(size-1, measure))
+func (s series) judge(r *rig.Rig) {
+	for size, routes := range s.sizes {
+		if s.name == "hot" {
+			r.AtMost(fmt.Sprintf("hot, %d routes: detection to PrimaryCEChanged at p50, ms", routes), testbed.InMillis(s.median(size, announcement)), 1)
 		}
-		table := float64(s.sizes[size]) / float64(s.sizes[size-1])
-		targets = append(targets, testbed.Target{
-			Wanted: fmt.Sprintf("%s: from %d routes to %d, at most %s times as long", s.label, s.sizes[size-1], s.sizes[size], chart.Number(table)),
-			Got:    fmt.Sprintf("%s times; %s without detect", chart.Number(growth(total)), chart.Number(growth(afterDetection))), Held: growth(total) <= table,
-		})
-	}
-	if s.name == "hot" {
-		var slowest time.Duration
-		for size := range s.sizes {
-			slowest = max(slowest, s.median(size, announcement))
+		if size > 0 {
+			r.AtMost(fmt.Sprintf("%s: the total with %d routes over that with %d", s.label, routes, s.sizes[size-1]),
+				float64(s.median(size, total))/float64(s.median(size-1, total)), float64(routes)/float64(s.sizes[size-1]))
 		}
-		targets = append(targets, testbed.Target{
-			Wanted: "hot: detection to PrimaryCEChanged under 1 ms at p50, at each size", Got: testbed.Millis(slowest) + " ms at most", Held: slowest < announceWithin,
-		})
 	}
-	return targets
 }
 
 // draw leaves out detection, which is a matter of timers.
-func (p *Phases) draw(all []series) chart.Chart {
+func (p *phases) draw(all []series) chart.Chart {
 	c := chart.Chart{
-		Title: "Recovery from a master's crash", Subtitle: fmt.Sprintf("Medians of %d runs on %s", p.Runs, all[0].runs[0][0].Scenario.Transport),
+		Title: "Recovery from a master's crash", Subtitle: fmt.Sprintf("Medians of %d runs on %s", p.runs, all[0].runs[0][0].Scenario.Transport),
 		X: "Routes", Y: "Backup, associate and restore, ms",
 	}
 	for _, s := range all {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fpchaos/fpchaos/bench/internal/rig"
 	"github.com/fpchaos/fpchaos/bench/internal/testbed"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/exporters/result"
@@ -25,80 +26,60 @@ const (
 	fehi, cehdi = 500 * time.Millisecond, 3 * time.Second
 	// scrapeEvery is as in Prometheus's sample configuration.
 	scrapeEvery = 15 * time.Second
-	// recoveryPatience is how long the FEs have to find their new master.
-	recoveryPatience = time.Minute
-
-	// The targets.
+	// recoverWithin is the target.
 	recoverWithin = time.Second
-	memoryLimit   = 300 << 20
 )
 
-// Fleet is what to measure.
-type Fleet struct {
-	// FEs has the size of each real fleet, and Simulated that of one more, or 0.
-	FEs               []int
-	Simulated, Routes int
-	// Rest is how long a real fleet is left alone.
-	Rest      time.Duration
-	Transport string
+type fleet struct {
+	sizes             []int
+	simulated, routes int
+	rest              time.Duration
+	transport         string
 }
 
-// Command is the suite.
-func Command() *cobra.Command {
-	var f Fleet
-	cmd := &cobra.Command{Use: "fleet", Short: "Many FEs and three CEs through one proxy, at rest and after a crash"}
-	cmd.Flags().IntSliceVar(&f.FEs, "fes", []int{100, 1000}, "the sizes of the fleets, or 0 for none; on tcp, the proxy needs 18 descriptors for each FE")
-	cmd.Flags().IntVar(&f.Simulated, "simulated", 10_000, "also simulate `N` FEs, or 0 for none")
-	cmd.Flags().IntVar(&f.Routes, "routes", 100, "give each FE `N` routes")
-	cmd.Flags().DurationVar(&f.Rest, "rest", 10*time.Minute, "how long to watch for false failovers")
-	cmd.Flags().StringVar(&f.Transport, "transport", "tcp", "sctp, sctp+udp or tcp")
-	return testbed.Suite(cmd, f.Measure)
+// Suite measures each real fleet in turn, and then simulates one.
+func Suite() *cobra.Command {
+	var f fleet
+	suite := rig.Suite("fleet", "Many FEs and three CEs through one proxy, at rest and after a crash", f.measure)
+	suite.Flags().IntSliceVar(&f.sizes, "fes", []int{100, 1000}, "the sizes of the fleets, or 0 for none; on tcp, the proxy needs 18 descriptors for each FE")
+	suite.Flags().IntVar(&f.simulated, "simulated", 10_000, "also simulate `N` FEs, or 0 for none")
+	rig.Count(suite, &f.routes, "routes", 100, "the routes of each FE")
+	suite.Flags().DurationVar(&f.rest, "rest", 10*time.Minute, "how long to watch for false failovers")
+	suite.Flags().StringVar(&f.transport, "transport", "tcp", "sctp, sctp+udp or tcp")
+	return suite
 }
 
-// Measure prints the figures.
-func (f *Fleet) Measure(ctx context.Context, bed testbed.Testbed) (targets []testbed.Target, err error) {
-	if f.Rest <= 0 || f.Routes < 1 {
-		return nil, fmt.Errorf("a rest of %s and %d routes: each must be above 0", f.Rest, f.Routes)
-	}
-	rows := [][]string{{"FEs"}, {"Messages a second at rest"}, {"The proxy's share of a core at rest"}, {"Its descriptors"}, {"Its metric series"}, {"Its peak memory, MiB"},
-		{"False failovers"}, {"Crash to the first detection, ms"}, {"From there to the last PrimaryCEChanged, ms"}, {"From there to the last FE restored, ms"}}
-	for _, count := range slices.DeleteFunc(slices.Clone(f.FEs), func(count int) bool { return count == 0 }) {
-		bed.Say("%d FEs on %s, with %d routes each, rest for %s.", count, f.Transport, f.Routes, f.Rest)
-		found, err := f.watch(ctx, bed, count)
+func (f *fleet) measure(ctx context.Context, r *rig.Rig) error {
+	for _, count := range slices.DeleteFunc(f.sizes, func(count int) bool { return count == 0 }) {
+		r.Say(fmt.Sprintf("%d FEs on %s, with %d routes each, rest for %s.\n", count, f.transport, f.routes, f.rest))
+		found, err := f.watch(ctx, r, count)
 		if err != nil {
-			return targets, fmt.Errorf("%d FEs: %w", count, err)
+			return fmt.Errorf("%d FEs: %w", count, err)
 		}
-		for i, cell := range found.column() {
-			rows[i] = append(rows[i], cell)
-		}
-		targets = append(targets, found.targets(f.Rest)...)
+		found.report(r)
 	}
-	if len(targets) > 0 {
-		bed.PrintTable(rows)
+	if f.simulated == 0 {
+		return nil
 	}
-	if f.Simulated != 0 {
-		err = f.simulate(ctx, bed)
-	}
-	return targets, err
+	return f.simulate(ctx, r)
 }
 
 // findings are of one real fleet.
 type findings struct {
-	fes                            int
-	messageRate, load, descriptors float64
-	series, falseFailovers         int
-	peakMemory                     float64
+	fes                                int
+	messageRate, load, descriptors     float64
+	series, falseFailovers, peakMemory int
 	recovery
 }
 
-func (f *Fleet) watch(ctx context.Context, bed testbed.Testbed, count int) (findings, error) {
+func (f *fleet) watch(ctx context.Context, r *rig.Rig, count int) (findings, error) {
 	found := findings{fes: count}
-	n, err := bed.Deploy(ctx, testbed.Plan{FEs: count, Routes: f.Routes, CEHDI: cehdi, FEHI: fehi, FESide: f.Transport, CESide: f.Transport, Kills: true})
+	n, err := testbed.Deploy(ctx, r, testbed.Plan{FEs: count, Routes: f.routes, CEHDI: cehdi, FEHI: fehi, FESide: f.transport, CESide: f.transport, Kills: true})
 	if err != nil {
 		return found, err
 	}
 	defer n.Stop()
-	if err := found.rest(ctx, n, f.Rest); err != nil {
+	if err := found.rest(ctx, n, f.rest); err != nil {
 		return found, err
 	}
 	if err := found.crash(ctx, n); err != nil {
@@ -108,7 +89,7 @@ func (f *Fleet) watch(ctx context.Context, bed testbed.Testbed, count int) (find
 	if _, err := n.Proxy.Scrape(ctx); err != nil {
 		return found, err
 	}
-	found.peakMemory, err = n.Proxy.PeakMemory()
+	found.peakMemory, err = rig.PeakResident(n.Proxy.System())
 	return found, err
 }
 
@@ -124,9 +105,9 @@ func (found *findings) rest(ctx context.Context, n *testbed.Network, length time
 	if err != nil {
 		return err
 	}
-	rate := func(name string) float64 { return (last.Sum(name) - first.Sum(name)) / time.Since(start).Seconds() }
+	rate := func(name string) float64 { return (last.Sums[name] - first.Sums[name]) / time.Since(start).Seconds() }
 	found.messageRate, found.load = rate("fpchaos_messages_total"), rate("process_cpu_seconds_total")
-	found.descriptors, found.series = last.Sum("process_open_fds"), len(last)
+	found.descriptors, found.series = last.Sums["process_open_fds"], last.Series
 	return nil
 }
 
@@ -137,7 +118,7 @@ func (found *findings) crash(ctx context.Context, n *testbed.Network) error {
 		return err
 	}
 	var outcome result.Result
-	err = testbed.Await(ctx, recoveryPatience, func() error {
+	err = n.Await(ctx, func() error {
 		if masters, err := n.Masters(ctx); err != nil || masters[names.CE(2)]+masters[names.CE(3)] != n.FEs {
 			return errors.Join(fmt.Errorf("the FEs have these masters: %v", masters), err)
 		}
@@ -182,42 +163,40 @@ func recoveryOf(failovers []observe.Failover) (r recovery) {
 	return r
 }
 
-func (found *findings) column() []string {
-	return []string{
-		fmt.Sprint(found.fes), chart.Number(found.messageRate), fmt.Sprintf("%.0f%%", 100*found.load), fmt.Sprint(found.descriptors), fmt.Sprint(found.series), testbed.MiB(found.peakMemory),
-		fmt.Sprint(found.falseFailovers), testbed.Millis(found.detected), testbed.Millis(found.announced), testbed.Millis(found.restored),
-	}
-}
-
-func (found *findings) targets(rest time.Duration) []testbed.Target {
-	fleet := fmt.Sprint(found.fes, " FEs: ")
-	return []testbed.Target{
-		{Wanted: fleet + "no false failover in " + rest.String(), Got: fmt.Sprint(found.falseFailovers), Held: found.falseFailovers == 0},
-		{
-			Wanted: fleet + "all restored within 1 s of the first detection", Got: fmt.Sprintf("%d in %s ms", found.completed, testbed.Millis(found.restored)),
-			Held: found.completed == found.fes && found.restored <= recoverWithin,
-		},
-		{Wanted: fleet + "the proxy under 300 MiB", Got: testbed.MiB(found.peakMemory) + " MiB", Held: found.peakMemory < memoryLimit},
-	}
+func (found *findings) report(r *rig.Rig) {
+	r.Table([]string{
+		"messages a second at rest\t" + chart.Number(found.messageRate),
+		fmt.Sprintf("the proxy's share of a core at rest\t%.0f%%", 100*found.load),
+		fmt.Sprint("its descriptors\t", found.descriptors),
+		fmt.Sprint("its metric series\t", found.series),
+		"from the crash to the first detection, ms\t" + testbed.Millis(found.detected),
+		"from there to the last PrimaryCEChanged, ms\t" + testbed.Millis(found.announced),
+	})
+	r.AtMost("false failovers", float64(found.falseFailovers), 0)
+	r.AtMost("FEs that did not fail over", float64(found.fes-found.completed), 0)
+	r.AtMost("from the first detection to the last FE restored, s", found.restored.Seconds(), recoverWithin.Seconds())
+	r.AtMost("the proxy's peak memory, MiB", float64(found.peakMemory)/testbed.MiB, 300)
+	r.Say("")
 }
 
 // simulate shows that the logic holds at a size that no process has the descriptors
 // for. Work takes no virtual time, so it says nothing of load.
-func (f *Fleet) simulate(ctx context.Context, bed testbed.Testbed) error {
+func (f *fleet) simulate(ctx context.Context, r *rig.Rig) error {
 	const crashAt, length = 2 * cehdi, 3 * cehdi
-	played, err := bed.Play(ctx, "simulated", fmt.Sprintf(`fes: %d
+	played, err := testbed.Play(ctx, r, fmt.Sprintf(`fes: %d
 routes: %d
 probe_rate: 0
 ha: {mode: hot, cehdi: %s, fehi: %s}
 duration: %s
 steps: [{at: %s, fault: crash, ce: master}]
 expect: {master: ce2, failovers: %[1]d, failover_under: %[3]s, routes_converged: true}
-`, f.Simulated, f.Routes, cehdi, fehi, length, crashAt), "--simulate")
+`, f.simulated, f.routes, cehdi, fehi, length, crashAt), "--simulate")
 	if err = cmp.Or(err, played.Failure()); err != nil {
-		return fmt.Errorf("%d simulated FEs: %w", f.Simulated, err)
+		return fmt.Errorf("%d simulated FEs: %w", f.simulated, err)
 	}
-	r := recoveryOf(played.Failovers)
-	bed.Say("\nSIMULATED: %d FEs for %s, with a crash at %s. %d failed over, within %s ms of the first detection in virtual time.\nIts %d messages took %s and %s MiB.",
-		f.Simulated, length, crashAt, r.completed, testbed.Millis(r.restored), played.Messages.Seen, played.Took.Round(100*time.Millisecond), testbed.MiB(played.PeakMemory))
+	all := recoveryOf(played.Failovers)
+	r.Say(fmt.Sprintf("SIMULATED: %d FEs for %s, with a crash at %s. %d failed over, within %s ms of the first detection in virtual time.",
+		f.simulated, length, crashAt, all.completed, testbed.Millis(all.restored)))
+	r.Say(fmt.Sprintf("Its %d messages took %s and %d MiB.", played.Messages.Seen, played.Took.Round(100*time.Millisecond), played.PeakMemory/testbed.MiB))
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fpchaos/fpchaos/bench/internal/rig"
 	"github.com/fpchaos/fpchaos/bench/internal/testbed"
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/inject"
@@ -24,8 +25,8 @@ const (
 // blows each cost the FE its master. The crash and the freeze are emulated, so that no
 // CE is rid of a leak by a fresh start.
 var blows = []inject.Fault{
-	{Kind: inject.Blackhole}, {Kind: inject.Crash}, {Kind: inject.Pause}, {Kind: inject.Reset, For: inject.Duration(patience)},
-	{Kind: inject.Freeze}, {Kind: inject.Drop}, {Kind: inject.Delay, Delay: inject.Duration(patience)},
+	{Kind: inject.Blackhole}, {Kind: inject.Crash}, {Kind: inject.Pause}, {Kind: inject.Reset, For: inject.Duration(rig.Patience)},
+	{Kind: inject.Freeze}, {Kind: inject.Drop}, {Kind: inject.Delay, Delay: inject.Duration(rig.Patience)},
 }
 
 // nuisances should not. Corruption is not among them: it makes up IDs, which rightly get
@@ -67,7 +68,7 @@ func (c *chaos) warmUp(ctx context.Context) error {
 func (c *chaos) failOver(ctx context.Context) error {
 	var master decode.ID
 	awaitOther := func() error {
-		return testbed.Await(ctx, patience, func() error {
+		return c.Await(ctx, func() error {
 			masters, err := c.Masters(ctx)
 			for id := range masters {
 				if id != 0 && id != master {

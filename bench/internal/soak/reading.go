@@ -2,9 +2,7 @@ package soak
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -13,7 +11,6 @@ import (
 )
 
 const (
-	mib = 1 << 20
 	// A reading is the least of looks, since a request or a closing channel may be in it.
 	looks, betweenLooks = 3, 50 * time.Millisecond
 	// closingPatience is how long channels that were cut off may take to go.
@@ -30,16 +27,14 @@ type gauge struct {
 }
 
 var gauges = []gauge{
-	{"Goroutines", func(m testbed.Metrics) float64 { return m["go_goroutines"] }, 2, 0, true},
-	{"Descriptors", func(m testbed.Metrics) float64 { return m["process_open_fds"] }, 2, 0, true},
+	{"goroutines", func(m testbed.Metrics) float64 { return m.Sums["go_goroutines"] }, 2, 0, true},
+	{"descriptors", func(m testbed.Metrics) float64 { return m.Sums["process_open_fds"] }, 2, 0, true},
 	// The collector's goal is twice what was live at its last run.
-	{"Live heap, MiB", func(m testbed.Metrics) float64 { return m["go_memstats_next_gc_bytes"] / 2 / mib }, 2, 0.25, false},
-	{"Resident, MiB", func(m testbed.Metrics) float64 { return m["process_resident_memory_bytes"] / mib }, 8, 0.25, false},
+	{"live heap, MiB", func(m testbed.Metrics) float64 { return m.Sums["go_memstats_next_gc_bytes"] / 2 / testbed.MiB }, 2, 0.25, false},
+	{"resident, MiB", func(m testbed.Metrics) float64 { return m.Sums["process_resident_memory_bytes"] / testbed.MiB }, 8, 0.25, false},
 	// Label values are of small sets, but some are rare.
-	{"Metric series", func(m testbed.Metrics) float64 { return float64(len(m)) }, 0, 0.05, false},
+	{"metric series", func(m testbed.Metrics) float64 { return float64(m.Series) }, 0, 0.05, false},
 }
-
-func (g gauge) limit(baseline float64) float64 { return baseline + g.slack + g.share*baseline }
 
 // reading has every gauge of every process.
 type reading []usage
@@ -50,11 +45,11 @@ type usage struct {
 }
 
 func read(ctx context.Context, n *testbed.Network) (r reading, err error) {
-	for _, p := range n.Processes() {
+	for _, p := range n.Servers() {
 		r = append(r, usage{process: p.Name})
 	}
 	for look := range looks {
-		for i, p := range n.Processes() {
+		for i, p := range n.Servers() {
 			metrics, err := p.Scrape(ctx)
 			if err != nil {
 				return nil, err
@@ -73,61 +68,46 @@ func read(ctx context.Context, n *testbed.Network) (r reading, err error) {
 	return r, err
 }
 
-// readWhenSettled waits for what has grown since the first reading to come down. If it
-// does not, that is for judge to say.
-func readWhenSettled(ctx context.Context, n *testbed.Network, earlier []reading) (r reading, err error) {
-	_ = testbed.Await(ctx, closingPatience, func() error {
-		if err = n.AwaitCalm(ctx, patience); err == nil {
-			r, err = read(ctx, n)
+// readWhenSettled waits for what has grown since the baseline, if there is one, to come
+// down. That it does not is no error.
+func readWhenSettled(ctx context.Context, n *testbed.Network, baseline reading) (reading, error) {
+	for giveUp := time.Now().Add(closingPatience); ; {
+		if err := n.AwaitCalm(ctx); err != nil {
+			return nil, err
 		}
-		for j, g := range gauges {
-			if err == nil && len(earlier) > 0 && g.settles && len(grown(earlier[0], r, j)) > 0 {
-				return errors.New(g.name)
-			}
+		r, err := read(ctx, n)
+		isSettled := true
+		for i, g := range gauges {
+			isSettled = isSettled && (err != nil || !g.settles || growth(baseline, r, i) <= 1)
 		}
-		return nil
-	})
-	return r, errors.Join(err, ctx.Err())
-}
-
-// grown names the processes in which a gauge is past its limit.
-func grown(first, last reading, gauge int) (processes []string) {
-	for i, u := range last {
-		if u.values[gauge] > gauges[gauge].limit(first[i].values[gauge]) {
-			processes = append(processes, u.process)
+		if isSettled || time.Now().After(giveUp) {
+			return r, err
 		}
 	}
-	return processes
 }
 
-func judge(first, last reading) (targets []testbed.Target) {
-	for j, g := range gauges {
-		var changes []float64
-		for i, u := range last {
-			changes = append(changes, u.values[j]-first[i].values[j])
-		}
-		target := testbed.Target{Wanted: fmt.Sprintf("%s: flat, within %g and %g%%", g.name, g.slack, 100*g.share), Got: fmt.Sprintf("%+.3g at most", slices.Max(changes)), Held: true}
-		if culprits := grown(first, last, j); len(culprits) > 0 {
-			target.Got, target.Held = target.Got+"; too much in "+strings.Join(culprits, ", "), false
-		}
-		targets = append(targets, target)
+// growth is the most that a gauge has grown in any process, as a share of what it may.
+func growth(first, last reading, gauge int) (most float64) {
+	for i, u := range first {
+		g, baseline := gauges[gauge], u.values[gauge]
+		most = max(most, (last[i].values[gauge]-baseline)/(g.slack+g.share*baseline))
 	}
-	return targets
+	return most
 }
 
-func table(readings []reading) [][]string {
-	rows := [][]string{{"After each quarter"}}
+func table(readings []reading) []string {
+	rows := []string{"after each quarter"}
 	for _, g := range gauges {
-		rows[0] = append(rows[0], g.name)
+		rows[0] += "\t" + g.name
 	}
 	for i, u := range readings[0] {
-		row := []string{u.process}
+		row := u.process
 		for j := range gauges {
 			var values []string
 			for _, r := range readings {
 				values = append(values, chart.Number(r[i].values[j]))
 			}
-			row = append(row, strings.Join(values, ", "))
+			row += "\t" + strings.Join(values, ", ")
 		}
 		rows = append(rows, row)
 	}

@@ -11,78 +11,72 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fpchaos/fpchaos/bench/internal/rig"
 	"github.com/fpchaos/fpchaos/bench/internal/testbed"
 )
 
-const (
-	// stages is how many times the faults stop for a reading. The first reading is the
-	// baseline: by then pools have filled, and most label values have occurred.
-	stages = 4
-	// patience is how long the network may take to do what it should.
-	patience = 30 * time.Second
-)
+// stages is how many times the faults stop for a reading. The first reading is the
+// baseline: by then pools have filled, and most label values have occurred.
+const stages = 4
 
-// Soak lasts until it has had both its time and its failovers.
-type Soak struct {
-	Length    time.Duration
-	Failovers int
-	CEHDI     time.Duration
-	// FESide and CESide are the proxy's transports.
-	FESide, CESide string
-	Seed           uint64
+type soak struct {
+	length    time.Duration
+	failovers int
+	plan      testbed.Plan
+	seed      uint64
 }
 
-// Command is the suite.
-func Command() *cobra.Command {
-	var s Soak
-	cmd := &cobra.Command{Use: "soak", Short: "Whether goroutines, descriptors, memory and metric series stay flat under faults"}
-	cmd.Flags().DurationVar(&s.Length, "for", 20*time.Minute, "last at least this long")
-	cmd.Flags().IntVar(&s.Failovers, "failovers", 1000, "cause `N` failovers")
-	cmd.Flags().DurationVar(&s.CEHDI, "cehdi", 300*time.Millisecond, "how long the FE bears a silent CE")
-	cmd.Flags().StringVar(&s.FESide, "fe-transport", "sctp+udp", "the transport between the FE and the proxy")
-	cmd.Flags().StringVar(&s.CESide, "ce-transport", "tcp", "the transport between the proxy and the CEs")
-	cmd.Flags().Uint64Var(&s.Seed, "seed", 1, "decides which faults come between the failovers")
-	return testbed.Suite(cmd, s.Measure)
+// Suite lasts until it has had both its time and its failovers.
+func Suite() *cobra.Command {
+	s := soak{plan: testbed.Plan{FEs: 1, Routes: 1000}}
+	suite := rig.Suite("soak", "Whether goroutines, descriptors, memory and metric series stay flat under faults", s.measure)
+	suite.Flags().DurationVar(&s.length, "for", 20*time.Minute, "last at least this long")
+	rig.Count(suite, &s.failovers, "failovers", 1000, "cause so many failovers")
+	suite.Flags().DurationVar(&s.plan.CEHDI, "cehdi", 300*time.Millisecond, "how long the FE bears a silent CE")
+	suite.Flags().StringVar(&s.plan.FESide, "fe-transport", "sctp+udp", "the transport between the FE and the proxy")
+	suite.Flags().StringVar(&s.plan.CESide, "ce-transport", "tcp", "the transport between the proxy and the CEs")
+	suite.Flags().Uint64Var(&s.seed, "seed", 1, "decides which faults come between the failovers")
+	return suite
 }
 
-// Measure prints the figures.
-func (s *Soak) Measure(ctx context.Context, bed testbed.Testbed) ([]testbed.Target, error) {
-	if s.Failovers < stages {
-		return nil, fmt.Errorf("%d failovers: want at least %d", s.Failovers, stages)
+func (s *soak) measure(ctx context.Context, r *rig.Rig) error {
+	if s.failovers < stages {
+		return fmt.Errorf("%d failovers: want at least %d", s.failovers, stages)
 	}
-	n, err := bed.Deploy(ctx, testbed.Plan{FEs: 1, Routes: 1000, CEHDI: s.CEHDI, FEHI: (s.CEHDI / 3).Truncate(time.Millisecond), FESide: s.FESide, CESide: s.CESide})
+	s.plan.FEHI = (s.plan.CEHDI / 3).Truncate(time.Millisecond)
+	n, err := testbed.Deploy(ctx, r, s.plan)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	defer n.Stop()
-	c, start := newChaos(n, s.Seed), time.Now()
+	c, start := newChaos(n, s.seed), time.Now()
 	if err := c.warmUp(ctx); err != nil {
-		return nil, err
+		return err
 	}
-	var readings []reading
-	for stage := 1; stage <= stages; stage++ {
-		if err := s.stir(ctx, c, start, stage*s.Failovers/stages); err != nil {
-			return nil, fmt.Errorf("after %d failovers: %w", c.failovers, err)
+	readings := make([]reading, stages)
+	for stage := range readings {
+		if err = s.stir(ctx, c, start, (stage+1)*s.failovers/stages); err == nil {
+			readings[stage], err = readWhenSettled(ctx, n, readings[0])
 		}
-		r, err := readWhenSettled(ctx, n, readings)
 		if err != nil {
-			return nil, fmt.Errorf("after %d failovers: %w", c.failovers, err)
+			return fmt.Errorf("after %d failovers: %w", c.failovers, err)
 		}
-		readings = append(readings, r)
-		bed.Say("%s: %d failovers caused, and %d other faults.", time.Since(start).Round(time.Second), c.failovers, c.nuisances)
+		r.Say(fmt.Sprintf("%s: %d failovers caused, and %d other faults.", time.Since(start).Round(time.Second), c.failovers, c.nuisances))
 	}
 	outcome, err := n.Result(ctx)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	bed.Say("The proxy found %d failovers in %d messages, and missed %d records.", len(outcome.Failovers), outcome.Messages.Seen, outcome.Missed)
-	bed.PrintTable(table(readings))
-	return judge(readings[0], readings[stages-1]), nil
+	r.Say(fmt.Sprintf("The proxy found %d failovers in %d messages, and missed %d records.\n", len(outcome.Failovers), outcome.Messages.Seen, outcome.Missed))
+	r.Table(table(readings))
+	for i, g := range gauges {
+		r.AtMost(g.name+": the most growth, over what is allowed", growth(readings[0], readings[stages-1], i), 1)
+	}
+	return nil
 }
 
 // stir causes failovers at an even pace until there have been so many, with other faults
 // all the while. It leaves none in force.
-func (s *Soak) stir(ctx context.Context, c *chaos, start time.Time, until int) (err error) {
+func (s *soak) stir(ctx context.Context, c *chaos, start time.Time, until int) (err error) {
 	var (
 		pestering sync.WaitGroup
 		pestered  error
@@ -91,7 +85,7 @@ func (s *Soak) stir(ctx context.Context, c *chaos, start time.Time, until int) (
 	pestering.Go(func() { pestered = c.pester(ctx, enough) })
 	for c.failovers < until && err == nil {
 		if err = c.failOver(ctx); err == nil {
-			err = testbed.Sleep(ctx, time.Until(start.Add(s.Length/time.Duration(s.Failovers)*time.Duration(c.failovers))))
+			err = testbed.Sleep(ctx, time.Until(start.Add(s.length/time.Duration(s.failovers)*time.Duration(c.failovers))))
 		}
 	}
 	close(enough)

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fpchaos/fpchaos/bench/internal/rig"
 	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/exporters/result"
@@ -42,35 +43,30 @@ type Plan struct {
 // Network is a [Plan] that is running.
 type Network struct {
 	Plan
-	CEs       []*Process
-	Proxy, FE *Process
+	CEs       []Server
+	Proxy, FE Server
 }
 
 // Deploy returns when every FE is configured, and associated with every CE.
-func (b Testbed) Deploy(ctx context.Context, plan Plan) (*Network, error) {
+func Deploy(ctx context.Context, r *rig.Rig, plan Plan) (*Network, error) {
 	n := &Network{Plan: plan}
-	err := n.start(ctx, b)
-	if err == nil {
-		err = n.AwaitCalm(ctx, startPatience)
-	}
-	if err != nil {
-		n.Stop()
+	if err := n.start(ctx, r); err != nil {
 		return nil, err
 	}
-	return n, nil
+	return n, n.AwaitCalm(ctx)
 }
 
-func (n *Network) start(ctx context.Context, b Testbed) (err error) {
+func (n *Network) start(ctx context.Context, r *rig.Rig) (err error) {
 	routes, config := []string{"# The routes of every CE"}, []string{"links:"}
 	for i := range n.Routes {
 		routes = append(routes, scenario.RouteLine(i))
 	}
-	routesFile, configFile := filepath.Join(b.Dir, "routes.txt"), filepath.Join(b.Dir, "proxy.yaml")
+	routesFile, configFile := filepath.Join(r.Dir, "routes.txt"), filepath.Join(r.Dir, "proxy.yaml")
 	if err := writeLines(routesFile, routes...); err != nil {
 		return err
 	}
 	for i := range ceCount {
-		link, err := n.startCE(ctx, b, names.Of(names.CE(i+1)), routesFile)
+		link, err := n.startCE(ctx, r, names.Of(names.CE(i+1)), routesFile)
 		if err != nil {
 			return err
 		}
@@ -79,74 +75,69 @@ func (n *Network) start(ctx context.Context, b Testbed) (err error) {
 	if err := writeLines(configFile, config...); err != nil {
 		return err
 	}
-	if n.Proxy, err = b.serve(ctx, "proxy", "/metrics are at ", "proxy", "--config", configFile, "--api", anyPort); err != nil {
+	if n.Proxy, err = serve(ctx, r, "proxy", "/metrics are at ", "proxy", "--config", configFile, "--api", anyPort); err != nil {
 		return err
 	}
 	args := []string{"fe", "--id", "1", "--count", fmt.Sprint(n.FEs), "--admin", anyPort,
 		"--ha-mode", "hot", "--fehb-policy", "1", "--cehdi", n.CEHDI.String(), "--fehi", n.FEHI.String()}
 	for _, element := range n.CEs {
-		address, err := n.Proxy.printed(ctx, "link "+element.Name+" .* on ")
+		address, err := n.Proxy.Printed(ctx, "link "+element.Name+" .* on ")
 		if err != nil {
 			return err
 		}
 		args = append(args, "--ce", element.Name+"="+address)
 	}
-	n.FE, err = b.serve(ctx, "fe", lab.AdminLine, args...)
+	n.FE, err = serve(ctx, r, "fe", lab.AdminLine, args...)
 	return err
 }
 
 // startCE returns its line of the proxy's config file.
-func (n *Network) startCE(ctx context.Context, b Testbed, name, routesFile string) (string, error) {
-	p, err := b.serve(ctx, name, lab.AdminLine, "ce", "--id", name, "--routes", routesFile, "--listen", n.CESide+"://"+anyPort, "--admin", anyPort)
+func (n *Network) startCE(ctx context.Context, r *rig.Rig, name, routesFile string) (string, error) {
+	p, err := serve(ctx, r, name, lab.AdminLine, "ce", "--id", name, "--routes", routesFile, "--listen", n.CESide+"://"+anyPort, "--admin", anyPort)
 	if err != nil {
 		return "", err
 	}
 	n.CEs = append(n.CEs, p)
-	address, err := p.printed(ctx, "listens on ")
+	address, err := p.Printed(ctx, "listens on ")
 	link := fmt.Sprintf("name: %s, listen: %q, upstream: %q", name, n.FESide+"://"+anyPort, address)
 	if n.Kills && err == nil {
 		link += ", pid_file: " + name + ".pid"
-		err = writeLines(filepath.Join(b.Dir, name+".pid"), fmt.Sprint(p.cmd.Process.Pid))
+		err = writeLines(filepath.Join(r.Dir, name+".pid"), fmt.Sprint(p.System().Pid))
 	}
 	return "  - {" + link + "}", err
-}
-
-// serve returns once the process has printed the address of its API.
-func (b Testbed) serve(ctx context.Context, name, announcement string, args ...string) (*Process, error) {
-	p, err := b.start(ctx, name, args...)
-	if err != nil {
-		return nil, err
-	}
-	if p.API.Address, err = p.printed(ctx, announcement); err != nil {
-		p.Stop()
-		return nil, err
-	}
-	p.API.Hint = "see " + p.log
-	return p, nil
 }
 
 func writeLines(path string, lines ...string) error {
 	return os.WriteFile(path, []byte(strings.Join(lines, "\n")+"\n"), 0o600)
 }
 
-// Processes returns those that have been started, the proxy first.
-func (n *Network) Processes() []*Process {
-	return slices.DeleteFunc(append([]*Process{n.Proxy, n.FE}, n.CEs...), func(p *Process) bool { return p == nil })
-}
+// Servers returns them all, the proxy first.
+func (n *Network) Servers() []Server { return append([]Server{n.Proxy, n.FE}, n.CEs...) }
 
 // Stop returns when all have exited.
 func (n *Network) Stop() {
-	for _, p := range n.Processes() {
-		p.Stop()
+	for _, s := range n.Servers() {
+		s.Stop()
 	}
 }
 
-// AwaitCalm waits until each CE has every FE, and each FE a master that has configured it.
-func (n *Network) AwaitCalm(ctx context.Context, patience time.Duration) (ended error) {
-	err := Await(ctx, patience, func() error {
-		if ended = errors.Join(n.Proxy.Ended(), n.FE.Ended()); ended != nil {
-			return nil
+// Await is [rig.Process.Await] for the whole network. Asking a thousand FEs is work for
+// those that are being measured, so it leaves them most of the time.
+func (n *Network) Await(ctx context.Context, look func() error) error {
+	err := n.Proxy.Await(ctx, func() error {
+		start := time.Now()
+		missing := look()
+		if missing != nil {
+			_ = Sleep(ctx, min(4*time.Since(start), time.Second))
 		}
+		return missing
+	})
+	return errors.Join(err, n.FE.Ended())
+}
+
+// AwaitCalm waits until each CE has every FE, and each FE a master that has configured it.
+func (n *Network) AwaitCalm(ctx context.Context) error {
+	return n.Await(ctx, func() error {
 		configured := 0
 		for _, element := range n.CEs {
 			fes, err := ceadmin.Client{Client: element.API}.FEs(ctx)
@@ -160,7 +151,6 @@ func (n *Network) AwaitCalm(ctx context.Context, patience time.Duration) (ended 
 		}
 		return nil
 	})
-	return errors.Join(err, ended)
 }
 
 // Masters asks the FEs themselves, and counts those of each master that hold all routes.

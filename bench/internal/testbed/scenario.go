@@ -9,7 +9,9 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/fpchaos/fpchaos/bench/internal/rig"
 	"github.com/fpchaos/fpchaos/exporters/result"
+	"github.com/fpchaos/fpchaos/internal/outputs"
 )
 
 // Played is a scenario that has been run.
@@ -19,29 +21,30 @@ type Played struct {
 	Dir  string
 	Took time.Duration
 	// PeakMemory is that of fpchaos run itself, or 0 if the system does not tell.
-	PeakMemory float64
+	PeakMemory int
 }
 
-// Play runs a scenario. That it fails is no error: see [Played.Failure].
-func (b Testbed) Play(ctx context.Context, name, scenario string, flags ...string) (Played, error) {
-	played, start := Played{Dir: filepath.Join(b.Dir, name)}, time.Now()
-	if err := os.WriteFile(played.Dir+".yaml", []byte(scenario), 0o600); err != nil {
+// Play runs a scenario, in place of the last one's outputs. That it fails is no error:
+// see [Played.Failure].
+func Play(ctx context.Context, r *rig.Rig, scenario string, flags ...string) (Played, error) {
+	played, start := Played{Dir: filepath.Join(r.Dir, "scenario")}, time.Now()
+	if err := errors.Join(os.RemoveAll(played.Dir), writeLines(played.Dir+".yaml", scenario)); err != nil {
 		return played, err
 	}
-	p, err := b.start(ctx, name, append([]string{"run", played.Dir + ".yaml", "--json", "--out", played.Dir, "--overwrite"}, flags...)...)
+	p, err := r.Start(ctx, r.Fpchaos, append([]string{"run", played.Dir + ".yaml", "--out", played.Dir}, flags...)...)
 	if err != nil {
 		return played, err
 	}
-	defer p.Stop()
-	for ticker := time.Tick(5 * lookEvery); p.Ended() == nil; <-ticker {
-		peak, _ := p.PeakMemory()
+	for ticker := time.Tick(100 * time.Millisecond); p.Ended() == nil; <-ticker {
+		peak, _ := rig.PeakResident(p.System())
 		played.PeakMemory = max(played.PeakMemory, peak)
 	}
 	played.Took = time.Since(start)
-	if output, _ := os.ReadFile(p.output); json.Unmarshal(output, &played.Result) != nil && ctx.Err() == nil {
+	text, err := os.ReadFile(filepath.Join(played.Dir, outputs.ResultFile))
+	if err != nil {
 		return played, p.Ended()
 	}
-	return played, ctx.Err()
+	return played, json.Unmarshal(text, &played.Result)
 }
 
 // Failure names the expectations and the rules that did not hold, and says if records
