@@ -14,18 +14,27 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fpchaos/fpchaos/bench/internal/decoding"
+	"github.com/fpchaos/fpchaos/bench/internal/failover"
+	"github.com/fpchaos/fpchaos/bench/internal/fleet"
 	"github.com/fpchaos/fpchaos/bench/internal/relaying"
+	"github.com/fpchaos/fpchaos/bench/internal/soak"
 )
 
 // suites returns a command for each suite, in the order in which they run.
 func suites() []*cobra.Command {
 	return []*cobra.Command{
 		relaying.Latency(), relaying.Rate(), relaying.Memory(), relaying.Delay(), decoding.Suite(), relaying.Integrity(),
+		failover.Standby(), long(failover.Phases()), long(fleet.Suite()), long(soak.Suite()),
 	}
 }
 
 // byName, as a key of a suite's Annotations, leaves it out unless it is named.
 const byName = "by name"
+
+func long(suite *cobra.Command) *cobra.Command {
+	suite.Annotations = map[string]string{byName: "it is long"}
+	return suite
+}
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

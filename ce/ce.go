@@ -21,8 +21,12 @@ import (
 	"github.com/fpchaos/fpchaos/internal/tml"
 )
 
-// roundSize is how many messages are served between looks at the timers.
-const roundSize = 16
+// Between looks at the timers, up to roundSize messages are served, as long as they
+// take less than roundSlice: the parts of a large table must not hold up a heartbeat.
+const (
+	roundSize  = 16
+	roundSlice = 2 * time.Millisecond
+)
 
 // Config is what a CE manager would provide.
 type Config struct {
@@ -154,7 +158,7 @@ func (c *CE) round() (busy bool, next time.Time) {
 		for id, l := range c.links {
 			busy = l.session != nil && c.servePeer(id, l.session) || busy
 		}
-		if !busy {
+		if !busy || time.Since(start) > roundSlice {
 			break
 		}
 	}

@@ -53,6 +53,15 @@ func haStory(t *testing.T, dir string) (story []string) {
 			}
 		}
 	}
+	// Which member of a group answers first is a race.
+	for i := range story {
+		for _, ce := range s.CEs {
+			if ce.Group != 0 {
+				story[i] = strings.NewReplacer(ce.Name, "group", ce.ID.String(), "group").Replace(story[i])
+			}
+		}
+		story[i] = strings.ReplaceAll(story[i], "MasterChanged(group) ", "")
+	}
 	return story
 }
 

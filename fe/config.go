@@ -110,6 +110,8 @@ func (c Config) validate() error {
 		return fmt.Errorf("there is no HA mode %d", c.HAMode)
 	case c.HAMode == HotStandby && !c.Profile.Traits().HasHotStandby:
 		return fmt.Errorf("%s has no hot standby", c.Profile)
+	case c.HAMode == NoHA && c.Profile.Traits().HotByPolicy:
+		return fmt.Errorf("%s has only cold and hot standby", c.Profile)
 	}
 	for i, ce := range c.CEs {
 		if err := c.Profile.CheckGroup(ce.Group); err != nil {

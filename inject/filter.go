@@ -178,6 +178,8 @@ type subject struct {
 	// fe is 0 if it is not known.
 	fe     decode.ID
 	header decode.Header
+	// isFr is set for traffic between CEs.
+	isFr bool
 
 	isParsed bool
 	parsed   decode.Message

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/internal/names"
 )
 
 // defaultOvertake is how long a message waits for another to pass it.
@@ -42,7 +43,7 @@ func (e *Engine) Judge(r *record.Record) (decision Decision) {
 }
 
 func (f *entry) takes(s *subject) bool {
-	return f.isInForce() && (f.Link == "" || f.Link == s.Conn.Link) && f.filter.takes(s)
+	return f.isInForce() && names.Covers(f.Link, s.Conn.Link) && f.filter.takes(s)
 }
 
 func (f *entry) pauses() bool { return f.Kind == Pause || f.Kind == Freeze && f.Emulated }

@@ -8,6 +8,7 @@ import (
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/internal/names"
 )
 
 // maxFEs bounds each table whose keys come from the wire.
@@ -26,6 +27,8 @@ type network struct {
 	// masters has each FE's master, and setups the channel of each association.
 	masters map[decode.ID]string
 	setups  map[streamKey]uint64
+	// announcers has the FEs that have named a new master in an event.
+	announcers map[decode.ID]bool
 }
 
 type channel struct {
@@ -46,6 +49,8 @@ func (n *network) subject(r *record.Record) subject {
 	}
 	if s.fe != 0 && s.fe.IsFE() {
 		return s
+	} else if s.isFr = s.header.IsFr() || names.IsFrLink(r.Conn.Link); s.isFr {
+		return s
 	}
 	if c := n.channels[r.Conn.ID]; c != nil && c.fe != 0 {
 		s.fe = c.fe
@@ -57,7 +62,7 @@ func (n *network) subject(r *record.Record) subject {
 
 func (n *network) channel(conn record.Conn) *channel {
 	if n.channels == nil {
-		*n = network{map[uint64]*channel{}, map[streamKey]uint64{}, map[netip.Addr]decode.ID{}, map[decode.ID]string{}, map[decode.ID]string{}, map[streamKey]uint64{}}
+		*n = network{map[uint64]*channel{}, map[streamKey]uint64{}, map[netip.Addr]decode.ID{}, map[decode.ID]string{}, map[decode.ID]string{}, map[streamKey]uint64{}, map[decode.ID]bool{}}
 	}
 	c := n.channels[conn.ID]
 	if c == nil {
@@ -120,9 +125,34 @@ func (n *network) learnMaster(s *subject) {
 		}
 	case decode.EventNotification:
 		for leaf := range s.body().Leaves() {
-			if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEChanged); ok && n.links[decode.ID(id)] != "" {
-				put(n.masters, s.fe, n.links[decode.ID(id)])
+			if link := n.links[newMasterIn(leaf)]; link != "" {
+				put(n.masters, s.fe, link)
+				put(n.announcers, s.fe, true)
 			}
+		}
+	case decode.QueryResponse:
+		n.readMaster(s)
+	}
+}
+
+// newMasterIn takes HAPrimaryCEDown for PrimaryCEChanged, whose number it has.
+func newMasterIn(leaf decode.Leaf) decode.ID {
+	if both, _ := leaf.Data.(decode.FullData); len(both) == 8 {
+		leaf.Data = both[:4]
+	}
+	id, _ := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEChanged)
+	return decode.ID(id)
+}
+
+// readMaster follows an FE that has no event for its new master, but tells it if asked.
+func (n *network) readMaster(s *subject) {
+	const longest = 512
+	if n.announcers[s.fe] || len(s.Data) > longest || n.setups[streamKey{link: s.Conn.Link, fe: s.fe}] == 0 {
+		return
+	}
+	for leaf := range s.body().Leaves() {
+		if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID); ok && decode.ID(id) == s.header.Dst {
+			put(n.masters, s.fe, s.Conn.Link)
 		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/internal/names"
 )
 
 // Trigger is the message that starts a fault. That message itself is spared.
@@ -90,7 +91,7 @@ const maxAnnouncements = 8
 // fires counts a message, and reports whether it sets the fault off.
 func (w *watch) fires(t Trigger, s *subject, n *network) bool {
 	link, isKnown := n.resolve(t.Link, t.CE, s.fe)
-	if !isKnown || link != "" && link != s.Conn.Link || !w.filter.takes(s) || w.isCopy(s) {
+	if !isKnown || !names.Covers(link, s.Conn.Link) || link == "" && s.isFr || !w.filter.takes(s) || w.isCopy(s) {
 		return false
 	}
 	w.matches++

@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 	"time"
 
@@ -57,7 +58,10 @@ func (p *Proxy) resolve(link, ce, fe *string) error {
 		}
 		*fe = id.String()
 	}
-	if *link != "" {
+	if target := cmp.Or(*link, *ce); p.isFrTarget(target) {
+		*link, *ce = strings.ToLower(target), ""
+		return nil
+	} else if *link != "" {
 		l, err := p.link(*link)
 		if err == nil {
 			*link = l.Name
@@ -74,6 +78,12 @@ func (p *Proxy) resolve(link, ce, fe *string) error {
 		*ce, err = id.String(), nil
 	}
 	return err
+}
+
+// isFrTarget reports whether a name that is no link's stands for links between CEs.
+func (p *Proxy) isFrTarget(name string) bool {
+	_, err := p.link(name)
+	return err != nil && name != "" && slices.ContainsFunc(p.links, func(l *link) bool { return names.Covers(name, l.Name) })
 }
 
 // Faults returns the faults in force or waiting, oldest first.

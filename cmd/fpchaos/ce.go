@@ -22,8 +22,9 @@ const defaultAdmin = "127.0.0.1:8475"
 
 type ceFlags struct {
 	ce.Config
-	id, routesFile, admin string
-	reloading             sync.Mutex
+	id, routesFile, admin, group string
+	peers                        []string
+	reloading                    sync.Mutex
 }
 
 func ceCommand() *cobra.Command {
@@ -46,6 +47,10 @@ the routes of its file, which SIGHUP reloads. The file has a route on each line:
 	flags.StringVar(&f.id, "id", "", "the CE's `ID`, from 0x40000000 on")
 	flags.StringVar(&f.Listen, "listen", "", "the `ADDRESS` that FEs connect to")
 	flags.StringVar(&f.routesFile, "routes", "", "the routes `FILE` (default: leave the FEs' tables alone)")
+	flags.StringArrayVar(&f.peers, "peer", nil, "`ID=ADDRESS` of another CE, to form a cluster with; once for each")
+	flags.DurationVar(&f.PeerDeadInterval, "peer-dead-interval", ce.DefaultPeerDeadInterval, "how long a peer may be silent")
+	addProfileFlag(cmd, &f.Profile, "rfc7121")
+	flags.StringVar(&f.group, "group", "", "under draft-00: a multicast `ID` to answer to as well")
 	flags.StringVar(&f.admin, "admin", defaultAdmin, "the loopback `HOST:PORT` for the commands above, or off")
 	flags.BoolVar(&f.Strict, "strict", false, "drop messages whose channel, priority or PPID breaks RFC 5811")
 	require(cmd, "id", "listen")
@@ -59,11 +64,14 @@ func (f *ceFlags) run(cmd *cobra.Command) (err error) {
 	defer cancel()
 	hangups := make(chan os.Signal, 1)
 	f.Logger = logger(cmd)
-	if f.ID, err = names.ParseCE(f.id); err != nil {
-		return fmt.Errorf("--id: %w", err)
+	if err := f.parse(); err != nil {
+		return err
 	}
 	if f.routesFile != "" {
 		signal.Notify(hangups, syscall.SIGHUP)
+		if info, err := os.Stat(f.routesFile); err == nil {
+			f.RoutesDate = info.ModTime()
+		}
 		if f.Routes, err = readRoutes(f.routesFile); err != nil {
 			return err
 		}
@@ -82,11 +90,34 @@ func (f *ceFlags) run(cmd *cobra.Command) (err error) {
 	if admin != nil {
 		say(cmd, "%s%s", lab.AdminLine, admin.Address())
 		f.Logger.Info("the admin address is " + admin.Address())
-		helpers.Go(func() { admin.Serve(ctx, ceadmin.Handler(element, func() error { return f.reload(element) })) })
+		helpers.Go(func() {
+			admin.Serve(ctx, ceadmin.Handler(element, f.Profile, func() error { return f.reload(element) }))
+		})
 	}
 	helpers.Go(func() { f.reloadOn(ctx, hangups, element) })
 	element.Run(ctx)
 	helpers.Wait()
+	return nil
+}
+
+func (f *ceFlags) parse() (err error) {
+	if f.ID, err = names.ParseCE(f.id); err != nil {
+		return fmt.Errorf("--id: %w", err)
+	} else if f.PeerDeadInterval == 0 {
+		return errors.New("--peer-dead-interval must be at least 1ms")
+	}
+	if f.group != "" {
+		if err := f.Group.UnmarshalText([]byte(f.group)); err != nil {
+			return fmt.Errorf("--group: %w", err)
+		}
+	}
+	for _, text := range f.peers {
+		id, address, err := parseCEAt("peer", text)
+		if err != nil {
+			return err
+		}
+		f.Peers = append(f.Peers, ce.Peer{ID: id, Address: address})
+	}
 	return nil
 }
 

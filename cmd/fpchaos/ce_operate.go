@@ -8,11 +8,13 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/internal/ceadmin"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/names"
@@ -37,7 +39,8 @@ func addOperatorCommands(parent *cobra.Command) {
 	list := add("list", 0, "List the associated FEs", "", o.list)
 	get := add("get FE COMPONENT", 2, "Read a component, a part of one, or a whole LFB",
 		"  fpchaos ce get fe1 FEPO.AllCEs\n  fpchaos ce get fe1 IPv4UcastLPM.IPv4PrefixTable.0\n  fpchaos ce get fe1 FEObject", o.get)
-	for _, cmd := range []*cobra.Command{list, get} {
+	peers := add("peers", 0, "Show the cluster: its master, and which peers are alive", "", o.peers)
+	for _, cmd := range []*cobra.Command{list, get, peers} {
 		cmd.Flags().BoolVar(&o.asJSON, "json", false, "print JSON")
 	}
 	add("set FE COMPONENT VALUE", 3, "Write a component, in the form that get prints",
@@ -61,10 +64,16 @@ func fePath(fe string) (string, error) {
 	return fesPath + "/" + id.String(), err
 }
 
+// componentPath leaves the last word to the CE, which knows its profile.
 func componentPath(fe, component string) (string, error) {
 	path, feErr := fePath(fe)
-	ref, err := lfb.ParseRef(component)
-	return path + "/components/" + url.PathEscape(ref.String()), cmp.Or(feErr, err)
+	_, err := lfb.ParseRef(component)
+	for _, p := range profile.All() {
+		if _, notInIt := p.Library().ParseRef(component); notInIt == nil {
+			err = nil
+		}
+	}
+	return path + "/components/" + url.PathEscape(strings.TrimSpace(component)), cmp.Or(feErr, err)
 }
 
 func change[T any](cmd *cobra.Command, o *operator, method, fe, component string, body T) error {
@@ -94,6 +103,26 @@ func (o *operator) list(cmd *cobra.Command, _ []string) error {
 	rows := [][]string{{"FE", "HOST", "MASTER", "SYNCED"}}
 	for _, fe := range fes {
 		rows = append(rows, []string{fe.ID.String(), fe.Host.String(), fe.Master.String(), strconv.FormatBool(fe.Synced)})
+	}
+	return sayTable(cmd, rows)
+}
+
+func (o *operator) peers(cmd *cobra.Command, _ []string) error {
+	cluster, err := ceadmin.Client{Client: o.client}.Cluster(cmd.Context())
+	switch {
+	case err != nil:
+		return err
+	case o.asJSON:
+		return sayJSON(cmd, cluster)
+	case len(cluster.Peers) == 0:
+		say(cmd, "CE %s has no peers", cluster.ID)
+		return nil
+	}
+	rows := [][]string{{"CE", "STATE", "ITS MASTER"}, {cluster.ID.String(), "this one", cluster.Master.String()}}
+	for _, p := range cluster.Peers {
+		if rows = append(rows, []string{p.ID.String(), "live", p.Master.String()}); !p.Live {
+			rows[len(rows)-1] = []string{p.ID.String(), "lost", "-"}
+		}
 	}
 	return sayTable(cmd, rows)
 }

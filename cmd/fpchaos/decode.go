@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/dissect"
 )
@@ -49,6 +50,7 @@ func decodeCommand() *cobra.Command {
 	flags.StringVar(&f.selection.Since, "since", "", "only from this `TIME` on: 2.5s after the start, 09:05:12.3, or RFC 3339")
 	flags.StringVar(&f.selection.Until, "until", "", "only up to this `TIME`")
 	flags.StringVar(&f.hex, "hex", "", "decode these `BYTES` in place of a file; - reads them from standard input")
+	addProfileFlag(cmd, new(profile.Profile), "a recording's own, else rfc7121")
 	f.addLibraries(cmd)
 	f.add(cmd)
 	return cmd
@@ -56,22 +58,25 @@ func decodeCommand() *cobra.Command {
 
 func (f *decodeFlags) run(cmd *cobra.Command, args []string) error {
 	dieOnSignal()
-	d, libraryErr := f.dissector()
+	d, libraryErr := f.dissector(cmd)
 	selector, err := f.selection.Compile()
 	if err = cmp.Or(err, libraryErr); err != nil {
 		return err
 	}
-	show, out := d.Line, bufio.NewWriter(cmd.OutOrStdout())
+	show, out := dissect.Dissector.Line, bufio.NewWriter(cmd.OutOrStdout())
 	if f.asJSON {
-		show = d.JSON
+		show = dissect.Dissector.JSON
 	} else if f.asTree {
-		show = d.Tree
+		show = dissect.Dissector.Tree
 	}
 	use := func(r record.Record) error {
+		if r.Kind == record.Begin && profileOf(cmd) == "" {
+			d = d.Following(r.Run.Known.Profile)
+		}
 		if !selector.Takes(r) {
 			return nil
 		}
-		return show(out, r)
+		return show(d, out, r)
 	}
 	if len(args) == 0 {
 		return cmp.Or(decodeHex(cmd, f.hex, use), out.Flush())

@@ -50,6 +50,7 @@ with each seed, against its own expectations. The exit code is 1 if a run fails.
 	flags.SortFlags = false
 	flags.IntVar(&f.Runs, "runs", 1000, fmt.Sprintf("try `N` seeds; in a sweep %d, for each value", sweepRuns))
 	flags.Uint64Var(&f.Seed, "seed", 1, "the first seed")
+	addProfileFlag(cmd, &f.Profile, "the scenario's, or each in turn")
 	flags.BoolVar(&f.AsIs, "as-is", false, "only run the scenario with each seed, and add no faults")
 	flags.StringVar(&f.sweep, "sweep", "", "set detection time against false failovers for `TIMER=VALUES`: cehdi or fehi, FROM..TO or A,B,C")
 	flags.StringVar(&f.loss, "loss", "0%", "in a sweep, lose this `SHARE` of the heartbeats")

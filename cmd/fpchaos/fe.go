@@ -2,12 +2,14 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
 
 	"github.com/spf13/cobra"
 
+	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/fe"
 	"github.com/fpchaos/fpchaos/internal/feadmin"
 	"github.com/fpchaos/fpchaos/internal/fegroup"
@@ -20,9 +22,9 @@ var haModes = map[string]fe.HAMode{"none": fe.NoHA, "cold": fe.ColdStandby, "hot
 
 type feFlags struct {
 	fe.Config
-	id, mode, admin string
-	ces, ports      []string
-	count           int
+	id, mode, admin    string
+	ces, ports, groups []string
+	count              int
 }
 
 func feCommand() *cobra.Command {
@@ -42,6 +44,8 @@ func feCommand() *cobra.Command {
 	flags.StringVar(&f.id, "id", "", "the FE's `ID`; 0 asks the first CE for one")
 	flags.IntVar(&f.count, "count", 1, "run `N` FEs in this process, with the IDs from --id on")
 	flags.StringArrayVar(&f.ces, "ce", nil, "`ID=ADDRESS` of a CE; once for each, in order of preference")
+	addProfileFlag(cmd, &f.Profile, "rfc7121")
+	flags.StringArrayVar(&f.groups, "group", nil, "under draft-00: `ID=CE,CE`, a multicast ID and the CEs that share it")
 	flags.StringVar(&f.mode, "ha-mode", "cold", "`MODE` is none, cold or hot")
 	flags.Uint8Var(&f.FailoverPolicy, "failover-policy", 0, "on losing the master, 0 stops and wipes; 1 forwards on until CEFTI (default 1 if hot, else 0)")
 	flags.DurationVar(&f.CEHDI, "cehdi", fe.DefaultCEHDI, "how long a CE may be silent")
@@ -65,7 +69,7 @@ func (f *feFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	if f.HAMode == fe.HotStandby && f.FailoverPolicy == 0 {
+	if f.HAMode == fe.HotStandby && f.FailoverPolicy == 0 && !f.Profile.Traits().HotByPolicy {
 		f.Logger.Warn("hot standby needs --failover-policy 1: until a CE sets that, this FE is in cold standby")
 	}
 	for _, port := range f.Ports {
@@ -101,21 +105,13 @@ func (f *feFlags) parse(cmd *cobra.Command) (err error) {
 	if f.HAMode == fe.HotStandby && !cmd.Flags().Changed("failover-policy") {
 		f.FailoverPolicy = 1
 	}
+	if f.Profile.Traits().HotByPolicy && f.FailoverPolicy/2 == 1 && (f.HAMode == fe.HotStandby || !cmd.Flags().Changed("ha-mode")) {
+		f.HAMode, f.FailoverPolicy = fe.HotStandby, f.FailoverPolicy-2
+	}
 	for _, timer := range []string{"cehdi", "fehi", "cefti"} {
 		if d, _ := cmd.Flags().GetDuration(timer); d == 0 {
 			return fmt.Errorf("--%s must be at least 1ms", timer)
 		}
-	}
-	for _, text := range f.ces {
-		idText, address, ok := strings.Cut(text, "=")
-		if !ok {
-			return fmt.Errorf("--ce %q: want ID=ADDRESS", text)
-		}
-		id, err := names.ParseCE(idText)
-		if err != nil {
-			return fmt.Errorf("--ce: %w", err)
-		}
-		f.CEs = append(f.CEs, fe.CE{ID: id, Address: address})
 	}
 	for _, text := range f.ports {
 		port, err := parsePort(text)
@@ -123,6 +119,32 @@ func (f *feFlags) parse(cmd *cobra.Command) (err error) {
 			return err
 		}
 		f.Ports = append(f.Ports, port)
+	}
+	return f.parseCEs()
+}
+
+func (f *feFlags) parseCEs() error {
+	for _, text := range f.ces {
+		id, address, err := parseCEAt("ce", text)
+		if err != nil {
+			return err
+		}
+		f.CEs = append(f.CEs, fe.CE{ID: id, Address: address})
+	}
+	for _, text := range f.groups {
+		var group decode.ID
+		id, members, ok := strings.Cut(text, "=")
+		if !ok || group.UnmarshalText([]byte(id)) != nil || group == 0 {
+			return fmt.Errorf("--group %q: want a multicast ID and its CEs, as in 0xc0000001=ce1,ce2", text)
+		}
+		for member := range strings.SplitSeq(members, ",") {
+			id, _ := names.ParseCE(strings.TrimSpace(member))
+			i := slices.IndexFunc(f.CEs, func(ce fe.CE) bool { return ce.ID == id })
+			if i < 0 {
+				return fmt.Errorf("--group: %q is in no --ce", member)
+			}
+			f.CEs[i].Group = group
+		}
 	}
 	return nil
 }

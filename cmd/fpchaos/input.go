@@ -59,7 +59,7 @@ func (f *inputFlags) source(cmd *cobra.Command, path string) (recordings.Source,
 	return source, nil
 }
 
-func (f *inputFlags) dissector() (d dissect.Dissector, err error) {
+func (f *inputFlags) dissector(cmd *cobra.Command) (d dissect.Dissector, err error) {
 	for _, path := range f.libraries {
 		file, err := openInput(path)
 		if err == nil {
@@ -71,7 +71,7 @@ func (f *inputFlags) dissector() (d dissect.Dissector, err error) {
 			return d, fmt.Errorf("--lfb: %w", err)
 		}
 	}
-	return d, nil
+	return d.Following(profileOf(cmd)), nil
 }
 
 // dieOnSignal is for a command that has nothing to save, so that Ctrl-C may end a

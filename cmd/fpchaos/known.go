@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/names"
 	"github.com/fpchaos/fpchaos/internal/scenario"
@@ -18,6 +20,7 @@ import (
 type knownFlags struct {
 	ces       []string
 	complete  bool
+	profile   profile.Profile
 	tolerance time.Duration
 }
 
@@ -42,6 +45,7 @@ func (f *knownFlags) add(cmd *cobra.Command) {
 		}
 		flags.String(flag.name, "", fmt.Sprintf("for the rules: the %s that FEs start with, as `%s`", lfb.Lookup(lfb.FEPO).PathName([]uint32{flag.component}), form))
 	}
+	addProfileFlag(cmd, &f.profile, "a recording's own, else rfc7121")
 	flags.StringSliceVar(&f.ces, "all-ces", nil, "for the rules: the `IDs` in AllCEs, in order")
 	flags.BoolVar(&f.complete, "complete", false, "for the rules: this is all traffic of each FE, from its start")
 	flags.DurationVar(&f.tolerance, "tolerance", 0, "how far off a time may be (default: a quarter of the timer, and at least 100ms)")
@@ -54,6 +58,7 @@ func (f *knownFlags) apply(cmd *cobra.Command, known *record.Known) error {
 	} else if f.tolerance > 0 {
 		known.Tolerance = f.tolerance
 	}
+	known.Profile = cmp.Or(f.profile, known.Profile)
 	if known.Complete = known.Complete || f.complete; f.ces != nil {
 		known.CEs = nil
 	}

@@ -140,7 +140,7 @@ func (f *replayFlags) playSide(cmd *cobra.Command, source recordings.Source) (er
 	} else if f.play.Timeout <= 0 {
 		return errors.New("--timeout must be above 0")
 	}
-	f.play.Dissector, err = f.dissector()
+	f.play.Dissector, err = f.dissector(cmd)
 	if err = cmp.Or(err, optionalID("fe", f.fe, names.ParseFE, &fe), optionalID("ce", f.ce, names.ParseCE, &ce), optionalID("peer-id", f.peerID, names.ParseCE, &f.play.PeerID)); err != nil {
 		return err
 	}

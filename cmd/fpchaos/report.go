@@ -48,7 +48,7 @@ func (f *reportFlags) run(cmd *cobra.Command, path string) error {
 		stem := strings.TrimSuffix(title, ".gz")
 		f.path = strings.TrimSuffix(stem, filepath.Ext(stem)) + ".html"
 	}
-	dissector, err := f.dissector()
+	dissector, err := f.dissector(cmd)
 	if err = errors.Join(err, f.check(path)); err != nil {
 		return err
 	}

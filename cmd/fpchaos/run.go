@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/e2e/scenarios"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
@@ -53,6 +54,7 @@ Without it, the built-in ones are listed. The exit code is 1 if an expectation f
 	flags.StringVar(&f.junit, "junit", "", "write JUnit XML to `FILE` as well as to the output folder")
 	flags.Uint64Var(&f.seed, "seed", 0, "use this seed in place of the scenario's")
 	flags.StringVar(&f.transport, "transport", "", transportHelp)
+	addProfileFlag(cmd, new(profile.Profile), "the scenario's")
 	flags.BoolVar(&f.simulate, "simulate", false, "run it in virtual time, with no sockets: quick, and the same to the byte for each seed")
 	flags.IntVar(&f.repeat, "repeat", 1, "run it `N` times, with one seed after another, and give p50, p99 and maximum")
 	flags.IntVar(&f.slow, "slow", 1, "make every time in it `N` times as long, for a slow or busy host")
@@ -98,8 +100,16 @@ func builtIn(name string) ([]byte, error) {
 	return scenarios.Text(name), nil
 }
 
-// loadScenario prefers a file to a built-in scenario of the same name.
 func loadScenario(cmd *cobra.Command, name string) (*scenario.Scenario, error) {
+	s, err := findScenario(cmd, name)
+	if p := profileOf(cmd); err == nil && p != "" {
+		return s.WithProfile(p)
+	}
+	return s, err
+}
+
+// findScenario prefers a file to a built-in scenario of the same name.
+func findScenario(cmd *cobra.Command, name string) (*scenario.Scenario, error) {
 	if name == "-" {
 		return scenario.Read("stdin", cmd.InOrStdin())
 	}

@@ -21,8 +21,10 @@ func (o *Observer) observeAnnouncement(p *pair, event Event) {
 	isCopy, isOutdated := p.noteAnnouncement(event)
 	switch {
 	case isOutdated:
-	case event.Kind == PrimaryCEDown:
+	case event.Kind == PrimaryCEDown && o.traits.NamesNewMaster():
 		o.primaryDown(event, p.fe)
+	case event.Kind == PrimaryCEDown:
+		o.onlyPrimaryDown(event, p, isCopy)
 	default:
 		o.primaryChanged(event, p.fe, isCopy)
 	}
@@ -68,6 +70,25 @@ func (o *Observer) primaryDown(event Event, e *element) {
 	}
 	r.sawDown = true
 	r.announce(event)
+}
+
+// onlyPrimaryDown is for a profile with no event that names the new master.
+func (o *Observer) onlyPrimaryDown(event Event, p *pair, isCopy bool) {
+	e := p.fe
+	isLeft := e.master != nil && e.master.ce == event.Reported && !isCopy && (e.recovery == nil || e.recovery.sawDown || e.recovery.From != event.Reported)
+	if isLeft && (o.traits.EventsToAll || e.master != p) {
+		o.beginFailover(e.master)
+		o.setMaster(e, nil)
+	}
+	if r := e.recovery; r != nil {
+		if !r.sawDown {
+			r.sawDown, r.announcedAt = true, o.now
+		}
+		r.announce(event)
+	}
+	if isSameGroup := e.master != nil && p.group != 0 && e.master.group == p.group; !o.traits.EventsToAll && p.associated && !isSameGroup {
+		o.takeOver(p, o.now)
+	}
 }
 
 // isNewcomer reports whether ce has never been seen with e, as when a capture

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/internal/names"
 )
 
 // Why an association ended.
@@ -44,6 +45,8 @@ type pair struct {
 	fe   *element
 	ce   decode.ID
 	link string
+	// group is the multicast ID by which the FE set the association up, if any.
+	group decode.ID
 
 	// epoch counts the associations seen to start or end, so that the channels
 	// of an earlier one are not taken for those of this one.
@@ -81,6 +84,11 @@ type conn struct {
 	isDeserted bool
 	// held has the messages that a fault is holding back, by their numbers.
 	held map[uint64]heldMessage
+	// group is where the last Setup on it went, if that was a multicast ID.
+	group decode.ID
+	// isFr is set if it is between CEs.
+	isFr    bool
+	peering peering
 }
 
 type channelKey struct {
@@ -100,7 +108,7 @@ func (o *Observer) conn(c record.Conn) *conn {
 			o.forgetConn(id)
 		}
 	}
-	created := &conn{key: channelKey{c.FE.Addr(), c.Link, c.Channel}}
+	created := &conn{key: channelKey{c.FE.Addr(), c.Link, c.Channel}, isFr: names.IsFrLink(c.Link)}
 	o.conns[c.ID], o.latest[created.key] = created, created
 	return created
 }
@@ -121,6 +129,10 @@ func (o *Observer) observeConn(r record.Record) {
 		return // The FE cannot know of it.
 	}
 	c := o.conn(r.Conn)
+	if c.isFr {
+		o.observeFrConn(c, r)
+		return
+	}
 	var recovering *recovery
 	if e := o.hosts[c.key.host]; e != nil && !e.hasAssociation() {
 		recovering = e.recovery
@@ -154,6 +166,9 @@ func (o *Observer) pairOf(c *conn, h decode.Header, from record.Side) *pair {
 	if from == record.CE {
 		feID, ceID = ceID, feID
 	}
+	if ceID.IsMulticast() {
+		c.group, ceID = ceID, o.ces[c.key.link]
+	}
 	if feID == 0 || !feID.IsFE() || !ceID.IsCE() {
 		return c.pair
 	}
@@ -176,6 +191,9 @@ func (o *Observer) pairOf(c *conn, h decode.Header, from record.Side) *pair {
 	if p == nil {
 		o.summary.Missed++
 		return nil
+	}
+	if len(o.ces) < MaxFEs {
+		o.ces[c.key.link] = ceID
 	}
 	p.link, c.pair, c.epoch, c.isGuessed = c.key.link, p, p.epoch, false
 	return p
@@ -223,6 +241,9 @@ func (o *Observer) associate(p *pair, c *conn) {
 
 	p.epoch++
 	c.epoch, p.associated, p.associatedAt = p.epoch, true, o.now
+	if p.group = c.group; p.group != 0 {
+		o.rules.Excuse(p.fe.id)
+	}
 	p.beatsOfFE, p.beatsOfCE, p.told = nil, nil, p.fe.announcements
 	p.endedBy, p.fromFE, p.fromCE = "", passage{at: o.now}, passage{at: o.now}
 	p.attemptAt, p.openAt = earlier(c.attemptAt, o.now), earlier(c.openAt, o.now)
@@ -254,7 +275,9 @@ func (o *Observer) disassociate(p *pair, cause string, by record.Side) {
 	o.emit(p, Event{Kind: Disassociated, Cause: cause, From: by})
 
 	e := p.fe
-	if e.master == p {
+	if i := slices.IndexFunc(e.pairs, func(other *pair) bool { return other.associated && other.group == p.group }); e.master == p && p.group != 0 && i >= 0 {
+		o.setMaster(e, e.pairs[i]) // The group lives on.
+	} else if e.master == p {
 		// PrimaryCEDown may have begun the failover already.
 		if r := e.recovery; r == nil || r.old != p || r.To != 0 {
 			o.beginFailover(p)

@@ -46,6 +46,14 @@ const (
 	// first time.
 	RuleFailed EventKind = "RuleFailed"
 	Warned     EventKind = "Warned"
+
+	// These are of the Fr interface. PeerAssociated and PeerDisassociated are about CE's
+	// association with the CE in Reported. Elected says that CE takes Reported for the
+	// master of the cluster, and Mirrored that it has a new copy of FE's tables from Reported.
+	PeerAssociated    EventKind = "PeerAssociated"
+	PeerDisassociated EventKind = "PeerDisassociated"
+	Elected           EventKind = "Elected"
+	Mirrored          EventKind = "Mirrored"
 )
 
 // Event is something that the observer concluded from a record.
@@ -77,4 +85,9 @@ type Event struct {
 // IsTraffic reports whether events of this kind may come as often as messages do.
 func (k EventKind) IsTraffic() bool {
 	return k == Heartbeat || k == Heard || k == Answered || k == Warned
+}
+
+// IsOfFr reports whether events of this kind are about what passes between CEs.
+func (k EventKind) IsOfFr() bool {
+	return k == PeerAssociated || k == PeerDisassociated || k == Elected || k == Mirrored
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/decode/record"
 )
 
@@ -33,6 +34,11 @@ func (o *Observer) observeMessage(r record.Record) {
 		o.emit(c.pair, Event{Kind: Malformed, From: r.From, Cause: err.Error()})
 		return
 	}
+	if m.IsFr() || c.isFr {
+		o.observeFr(c, r, m)
+		return
+	}
+	m = o.traits.Translate(m)
 	p := o.pairOf(c, m.Header, r.From)
 	if p == nil {
 		if r.From == record.CE && r.DroppedBy == "" {
@@ -84,13 +90,23 @@ func (o *Observer) observeFromCE(p *pair, c *conn, m decode.Message) {
 	case decode.Query:
 		p.restoring().noteQuery(o.now)
 	case decode.Config:
-		o.noteConfig(p, m.Header)
+		isHandover := false
 		for leaf := range m.Leaves() {
-			if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID); ok && leaf.Op == decode.Set && p.fe.master == p && decode.ID(id) != p.ce {
-				p.fe.handoverAt = o.now
+			if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID); ok && leaf.Op == decode.Set && o.isHandover(p, decode.ID(id)) {
+				p.fe.handoverAt, isHandover = o.now, true
 			}
 		}
+		// It is no part of restoring the FE.
+		if r := p.restoring(); isHandover && r != nil && r.unanswered == 0 {
+			o.endFailover(p.fe)
+		}
+		o.noteConfig(p, m.Header)
 	}
+}
+
+func (o *Observer) isHandover(p *pair, to decode.ID) bool {
+	master := p.fe.master
+	return master != nil && to != master.ce && (p == master || o.traits.Backups == profile.Obeyed)
 }
 
 func (o *Observer) observeFromFE(p *pair, m decode.Message) {
@@ -101,11 +117,7 @@ func (o *Observer) observeFromFE(p *pair, m decode.Message) {
 			e.recovery.react(o.now)
 		}
 	case decode.AssociationTeardown:
-		cause := causeTeardown
-		if len(m.Body) > 0 && m.Body[0] == decode.TLV(decode.TeardownHeartbeatsLost) {
-			cause = causeHeartbeatsLost
-		}
-		o.disassociate(p, cause, record.FE)
+		o.disassociate(p, causeOf(m), record.FE)
 	case decode.EventNotification:
 		for leaf := range m.Leaves() {
 			if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEDown); ok {
@@ -119,6 +131,13 @@ func (o *Observer) observeFromFE(p *pair, m decode.Message) {
 	case decode.ConfigResponse:
 		o.observeConfigResponse(p, m)
 	}
+}
+
+func causeOf(teardown decode.Message) string {
+	if len(teardown.Body) > 0 && teardown.Body[0] == decode.TLV(decode.TeardownHeartbeatsLost) {
+		return causeHeartbeatsLost
+	}
+	return causeTeardown
 }
 
 func (o *Observer) observeQueryResponse(p *pair, m decode.Message) {
@@ -163,7 +182,7 @@ func (o *Observer) observeConfigResponse(p *pair, m decode.Message) {
 	}
 	// An FE obeys only its master. That finds the master of one that sends no
 	// events; an FE in hot standby that obeys a backup is at fault instead.
-	if matched && p.associated && e.master != p && (e.master == nil || sent.at.After(e.masterSince) && p.replaced(e.master)) {
+	if matched && p.associated && e.master != p && o.traits.Backups != profile.Obeyed && (e.master == nil || sent.at.After(e.masterSince) && p.replaced(e.master)) {
 		o.takeOver(p, sent.at)
 	}
 	p.restoring().noteConfig(o.now)

@@ -13,7 +13,9 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/observe/internal/rules"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/internal/names"
 )
 
 // The observer's limits. Messages of further FEs and CEs count as missed.
@@ -48,6 +50,11 @@ type Observer struct {
 	recovering []*element
 	nextSweep  time.Time
 
+	traits *profile.Traits
+	// votes has whom each CE takes for the master of its cluster, and ces the CE on each link.
+	votes map[decode.ID]decode.ID
+	ces   map[string]decode.ID
+
 	rules   *rules.Checker
 	summary Summary
 	events  []Event
@@ -58,6 +65,7 @@ func New() *Observer {
 	return &Observer{
 		conns: map[uint64]*conn{}, elements: map[decode.ID]*element{},
 		latest: map[channelKey]*conn{}, hosts: map[netip.Addr]*element{}, gaps: map[decode.ID]*Gap{}, rules: rules.New(),
+		traits: profile.RFC7121.Traits(), votes: map[decode.ID]decode.ID{}, ces: map[string]decode.ID{},
 	}
 }
 
@@ -65,7 +73,9 @@ func New() *Observer {
 // the next call of any method.
 func (o *Observer) Observe(r record.Record) []Event {
 	o.Advance(r.Time)
-	o.rules.Record(r)
+	if r.Kind != record.Attempt || !names.IsFrLink(r.Conn.Link) {
+		o.rules.Record(r)
+	}
 	switch r.Kind {
 	case record.Message:
 		o.observeMessage(r)
@@ -83,6 +93,7 @@ func (o *Observer) Observe(r record.Record) []Event {
 		o.observeProbes(r.Probes)
 	case record.Begin:
 		o.summary.Simulated = o.summary.Simulated || r.Run.Simulated
+		o.traits = o.rules.Traits()
 	case record.Gap:
 		o.summary.Missed += r.Missed
 	}

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/profile"
 )
 
 // The names of attachments.
@@ -35,10 +36,12 @@ type Run struct {
 type Known struct {
 	// Complete says that the records hold all traffic of every FE, from its start.
 	Complete bool `json:"complete,omitempty"`
+	// Profile is the text that the FEs follow.
+	Profile profile.Profile `json:"profile,omitempty"`
 	// CEs is AllCEs: each FE's CEs, in order.
 	CEs []decode.ID `json:"ces,omitempty"`
-	// FEPO has the values that each FE starts with, by their components' IDs. Timers
-	// are in milliseconds.
+	// FEPO has the values that each FE starts with, by the IDs and in the terms of
+	// RFC 7121. Timers are in milliseconds.
 	FEPO map[uint32]uint64 `json:"fepo,omitempty"`
 	// Tolerance is how far off a time may be. With 0, it is a quarter of the timer
 	// and at least 100 ms.

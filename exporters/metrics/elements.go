@@ -70,7 +70,7 @@ func (es *elements) observe(r record.Record, events []observe.Event) {
 		}
 	}
 	for _, event := range events {
-		if event.CE != 0 {
+		if event.CE != 0 && !event.Kind.IsOfFr() {
 			es.pair(event.FE, event.CE).count(event)
 		}
 		if e := es.all[event.FE]; e != nil {

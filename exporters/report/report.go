@@ -81,6 +81,8 @@ func (rep *Report) Observe(r record.Record, events []observe.Event) {
 	switch r.Kind {
 	case record.Message:
 		rep.addMessage(r)
+	case record.Begin:
+		rep.dissector = rep.dissector.Following(r.Run.Known.Profile)
 	case record.Close, record.Abort:
 		delete(rep.conns, r.Conn.ID)
 	case record.FaultStart, record.FaultEnd, record.Mark:
@@ -91,7 +93,9 @@ func (rep *Report) Observe(r record.Record, events []observe.Event) {
 		}
 	}
 	for _, event := range events {
-		if e := rep.element(event.FE); e != nil {
+		if event.Kind.IsOfFr() {
+			rep.addFault(record.Record{Time: event.Time, Kind: record.Mark, Fault: record.Fault{Name: event.DescribeFr(rep.options.Name), FE: event.FE}})
+		} else if e := rep.element(event.FE); e != nil {
 			rep.addEvent(e, event, r.Conn.Link)
 		}
 	}

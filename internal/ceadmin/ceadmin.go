@@ -8,7 +8,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode"
-	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/names"
 )
@@ -34,12 +34,16 @@ type Config struct {
 	Transaction bool `json:"transaction,omitempty"`
 }
 
+// ClusterPath is the route to a [ce.Cluster].
+const ClusterPath = "/api/v1/cluster"
+
 // Path returns the route to something of an FE, such as "handover".
 func Path(fe decode.ID, rest string) string { return "/api/v1/fes/" + fe.String() + "/" + rest }
 
 // Handler operates c. reload reads its routes file again.
-func Handler(c *ce.CE, reload func() error) http.Handler {
-	mux, direct := http.NewServeMux(), Direct{c.Request}
+func Handler(c *ce.CE, p profile.Profile, reload func() error) http.Handler {
+	mux, direct := http.NewServeMux(), Direct{c.Request, p}
+	mux.HandleFunc("GET "+ClusterPath, func(w http.ResponseWriter, _ *http.Request) { localhttp.Reply(w, http.StatusOK, c.Cluster()) })
 	mux.HandleFunc("GET /api/v1/fes", func(w http.ResponseWriter, _ *http.Request) { localhttp.Reply(w, http.StatusOK, c.FEs()) })
 	mux.Handle("GET /api/v1/fes/{fe}/components/{name}", onFE(func(w http.ResponseWriter, r *http.Request, fe decode.ID) error {
 		component, err := direct.Component(r.Context(), fe, r.PathValue("name"))
@@ -49,14 +53,14 @@ func Handler(c *ce.CE, reload func() error) http.Handler {
 		return err
 	}))
 	mux.Handle("PUT /api/v1/fes/{fe}/components/{name}", withBody(func(r *http.Request, fe decode.ID, body Component) error {
-		change, err := ParseChange(r.PathValue("name"), body.Value)
+		change, err := ParseChange(p, r.PathValue("name"), body.Value)
 		if err != nil {
 			return err
 		}
 		return c.Set(r.Context(), fe, change.Ref, change.Value)
 	}))
 	mux.Handle("DELETE /api/v1/fes/{fe}/components/{name}", onFE(func(w http.ResponseWriter, r *http.Request, fe decode.ID) error {
-		ref, err := lfb.ParseRef(r.PathValue("name"))
+		ref, err := p.Library().ParseRef(r.PathValue("name"))
 		if err != nil {
 			return err
 		}

@@ -8,15 +8,19 @@ import (
 	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/internal/names"
 )
 
 // Direct turns names and text into the requests of a CE in this process.
-type Direct struct{ Request ce.Requester }
+type Direct struct {
+	Request ce.Requester
+	Profile profile.Profile
+}
 
 // Component reads one by its name.
 func (d Direct) Component(ctx context.Context, fe decode.ID, name string) (Component, error) {
-	ref, err := lfb.ParseRef(name)
+	ref, err := d.Profile.Library().ParseRef(name)
 	if err != nil {
 		return Component{}, err
 	}
@@ -43,8 +47,8 @@ func describe(ref lfb.Ref, v lfb.Value) Component {
 
 // ParseChange reads a component's name and a value for it. A CE's ID may be given
 // by its short name.
-func ParseChange(name, text string) (ce.Change, error) {
-	ref, err := lfb.ParseRef(name)
+func ParseChange(p profile.Profile, name, text string) (ce.Change, error) {
+	ref, err := p.Library().ParseRef(name)
 	if err != nil {
 		return ce.Change{}, err
 	}
@@ -63,7 +67,7 @@ func ParseChange(name, text string) (ce.Change, error) {
 func (d Direct) Configure(ctx context.Context, fe decode.ID, config Config) (err error) {
 	changes := make([]ce.Change, len(config.Values))
 	for i, value := range config.Values {
-		if changes[i], err = ParseChange(value.Name, value.Value); err != nil {
+		if changes[i], err = ParseChange(d.Profile, value.Name, value.Value); err != nil {
 			return err
 		}
 	}

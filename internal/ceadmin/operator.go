@@ -15,6 +15,7 @@ import (
 // Operator tells a CE what to do, wherever that runs.
 type Operator interface {
 	FE(ctx context.Context, fe decode.ID) (ce.FE, error)
+	Cluster(ctx context.Context) (ce.Cluster, error)
 	Component(ctx context.Context, fe decode.ID, name string) (Component, error)
 	Routes(ctx context.Context, fe decode.ID) ([]string, error)
 	Configure(ctx context.Context, fe decode.ID, config Config) error
@@ -44,6 +45,11 @@ func (c Client) FE(ctx context.Context, fe decode.ID) (ce.FE, error) {
 		return all[i], nil
 	}
 	return ce.FE{}, err
+}
+
+// Cluster returns how the CE sees its cluster.
+func (c Client) Cluster(ctx context.Context) (ce.Cluster, error) {
+	return localhttp.Get[ce.Cluster](ctx, c.Client, ClusterPath)
 }
 
 // Component is [Direct.Component].

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/decode/profile"
 )
 
 // node is a TLV or an operation; docs/cli.md says which has what fields.
@@ -31,6 +32,27 @@ type node struct {
 // Dissector shows messages by a library's models. The zero value has the built-in
 // ones.
 type Dissector struct{ lfb.Library }
+
+// Following returns d with a profile's FEPO, unless it has been given another.
+func (d Dissector) Following(p profile.Profile) Dissector {
+	if p != "" && d.Class(lfb.FEPO) == lfb.Lookup(lfb.FEPO) {
+		d.Library = d.With(p.Traits().FEPO)
+	}
+	return d
+}
+
+// nameOf knows the one private TLV of the Fr interface.
+func nameOf(tlv decode.TLV) string {
+	if _, ok := appliesTo(tlv); ok {
+		return "APPLIES-TO"
+	}
+	return tlv.Type().String()
+}
+
+func appliesTo(tlv decode.TLV) (decode.ID, bool) {
+	raw, _ := tlv.(decode.RawTLV)
+	return raw.AppliesTo()
+}
 
 // place is where in the model a TLV is.
 type place struct {
@@ -96,7 +118,7 @@ func (p place) nodes(tlvs []decode.TLV) []node {
 	nodes := make([]node, len(tlvs))
 	for i, tlv := range tlvs {
 		nodes[i] = p.node(tlv)
-		nodes[i].Type = tlv.Type().String()
+		nodes[i].Type = nameOf(tlv)
 		if _, isKey := tlv.(decode.KeyInfo); isKey {
 			p.path, p.isKeyed = append(slices.Clip(p.path), 0), true
 		}
@@ -141,6 +163,9 @@ func (p place) node(tlv decode.TLV) node {
 		return node{Hex: hexOf(tlv)}
 	}
 	raw, _ := tlv.(decode.RawTLV)
+	if fe, ok := raw.AppliesTo(); ok {
+		return node{Hex: hexOf(raw.Value), Value: fe.String()}
+	}
 	return node{Hex: hexOf(raw.Value)}
 }
 

@@ -168,7 +168,9 @@ func (d Dissector) Summarise(m decode.Message) string {
 			parts = append(parts, d.summariseRedirect(tlv))
 		case decode.LFBSelect:
 		default:
-			parts = append(parts, tlv.Type().String())
+			if parts = append(parts, nameOf(tlv)); nameOf(tlv) != tlv.Type().String() {
+				parts = append(parts, place{}.node(tlv).Value)
+			}
 		}
 	}
 	return strings.TrimSpace(strings.Join(parts, " ") + " " + d.summarisePaths(m))

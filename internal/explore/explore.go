@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/fe"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 	"github.com/fpchaos/fpchaos/internal/yamlfile"
@@ -23,6 +24,8 @@ const (
 type Config struct {
 	// Base, if set, gives the network, and is itself run with each seed.
 	Base *scenario.Scenario
+	// Profile, if set, is that of every network when there is no Base.
+	Profile profile.Profile
 	// AsIs adds no random schedules to that.
 	AsIs bool
 	// The seeds are Runs in a row, from Seed on.
@@ -76,7 +79,7 @@ func (c Config) run(ctx context.Context, seed uint64) (o outcome, err error) {
 		o.own, err = try(ctx, own.Format(), transited)
 	}
 	if err == nil && !c.AsIs {
-		o.random, o.wasSlow, err = tryPatiently(ctx, generate(c.Base, seed), transited)
+		o.random, o.wasSlow, err = tryPatiently(ctx, generate(c, seed), transited)
 	}
 	if err != nil && ctx.Err() == nil {
 		err = fmt.Errorf("seed %d: %w", seed, err)

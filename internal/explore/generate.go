@@ -6,6 +6,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/decode/profile"
+	"github.com/fpchaos/fpchaos/internal/names"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 )
 
@@ -24,6 +27,8 @@ type generator struct {
 	// mayBeDeaf is set if the FEs may stop listening for heartbeats. They then have no way
 	// to notice a channel that is half open, and so get none.
 	mayBeDeaf bool
+	profile   profile.Profile
+	hasFr     bool
 }
 
 func oneOf[T any](g *generator, choices ...T) T { return choices[g.IntN(len(choices))] }
@@ -37,8 +42,8 @@ func (g *generator) upTo(limit time.Duration) time.Duration {
 
 // generate returns a scenario that heals after its faults, and expects a recovery. It has
 // the network, the settings and the faults of base, if there is one.
-func generate(base *scenario.Scenario, seed uint64) string {
-	g := &generator{Rand: rand.New(rand.NewPCG(seed, 1))}
+func generate(config Config, seed uint64) string {
+	base, g := config.Base, &generator{Rand: rand.New(rand.NewPCG(seed, 1)), profile: config.Profile}
 	var (
 		heading string
 		steps   []string
@@ -75,14 +80,27 @@ func (g *generator) network() string {
 	if g.mayBeDeaf {
 		cehbPolicy = g.IntN(2)
 	}
-	return fmt.Sprintf("fes: %d\nces: %d\nroutes: %d\nha: {mode: %s, failover_policy: %d, cehdi: %s, fehi: %s, cefti: %s, cehb_policy: %d, fehb_policy: %d}\nnetwork: {latency: %s}\n",
-		g.fes, g.ces, g.routes, oneOf(g, "hot", "hot", "hot", "hot", "cold", "cold", "cold", "none"), oneOf(g, 0, 1, 1, 1), g.cehdi, oneOf(g, 100*ms, 250*ms, 500*ms), g.cefti,
+	if g.hasFr = g.ces > 1 && g.chance(30); g.profile == "" && g.chance(30) {
+		g.profile = oneOf(g, profile.All()[1:]...)
+	}
+	mode, variant := oneOf(g, "hot", "hot", "hot", "hot", "cold", "cold", "cold", "none"), ""
+	if traits := g.profile.Traits(); mode == "hot" && !traits.HasHotStandby || mode == "none" && traits.HotByPolicy {
+		mode = "cold"
+	}
+	if g.profile != "" {
+		variant = fmt.Sprintln("profile:", g.profile)
+	}
+	if g.hasFr {
+		variant += "fr: true\n"
+	}
+	return variant + fmt.Sprintf("fes: %d\nces: %d\nroutes: %d\nha: {mode: %s, failover_policy: %d, cehdi: %s, fehi: %s, cefti: %s, cehb_policy: %d, fehb_policy: %d}\nnetwork: {latency: %s}\n",
+		g.fes, g.ces, g.routes, mode, oneOf(g, 0, 1, 1, 1), g.cehdi, oneOf(g, 100*ms, 250*ms, 500*ms), g.cefti,
 		cehbPolicy, oneOf(g, 0, 1, 1), oneOf(g, "200us", "200us", "2ms", "10ms"))
 }
 
 // adopt leaves out the steps that write values, which a recovery need not undo.
 func (g *generator) adopt(base *scenario.Scenario) (heading string, steps []string) {
-	g.fes, g.ces, g.routes = base.FECount, base.CECount, base.Routes
+	g.fes, g.ces, g.routes, g.profile, g.hasFr = base.FECount, base.CECount, base.Routes, base.Profile, base.Fr
 	g.cehdi, g.cefti, g.mayBeDeaf = time.Duration(base.HA.CEHDI), time.Duration(base.HA.CEFTI), base.HA.CEHBPolicy == 1
 	for _, step := range base.Steps {
 		if step.Do != scenario.Heal && !step.Node.Has("values") {
@@ -128,7 +146,9 @@ func (g *generator) processFault() string {
 // link also returns whether it picks one direction.
 func (g *generator) link() (text string, isOneWay bool) {
 	text = "ce: " + oneOf(g, "master", "master", g.ce(), g.ce(), "all")
-	if g.fes > 1 && g.chance(40) {
+	if g.hasFr && g.chance(40) {
+		text = "link: " + oneOf(g, names.Fr, names.Fr+"."+g.ce(), names.FrLink("ce1", fmt.Sprint("ce", 2+g.IntN(g.ces-1))))
+	} else if g.fes > 1 && g.chance(40) {
 		text += ", fe: " + g.fe()
 	}
 	if g.chance(15) {
@@ -169,8 +189,17 @@ func (g *generator) messageFault() string {
 
 func (g *generator) deed() string {
 	settings := []string{
-		fmt.Sprint("FEPO.HAMode: ", g.IntN(3)), fmt.Sprint("FEPO.CEFailoverPolicy: ", g.IntN(2)), fmt.Sprint("FEPO.FEHBPolicy: ", g.IntN(2)),
+		fmt.Sprint("FEPO.CEFailoverPolicy: ", g.IntN(2)), fmt.Sprint("FEPO.FEHBPolicy: ", g.IntN(2)),
 		fmt.Sprint("FEPO.CEHDI: ", oneOf(g, g.cehdi/2+ms, 2*g.cehdi).Milliseconds()), "FEObject.FEName: renamed",
+	}
+	switch traits := g.profile.Traits(); {
+	case traits.HotByPolicy:
+		settings = append(settings, fmt.Sprint("FEPO.CEFailoverPolicy: ", g.IntN(4)))
+	case traits.Backups == profile.MayQueryIfAccepted:
+		settings = append(settings, "FEPO.AcceptBackupGets: false")
+		fallthrough
+	case traits.Component(lfb.HAMode) != 0:
+		settings = append(settings, fmt.Sprint("FEPO.HAMode: ", g.IntN(3)))
 	}
 	if g.mayBeDeaf {
 		settings = append(settings, fmt.Sprint("FEPO.CEHBPolicy: ", g.IntN(2)))

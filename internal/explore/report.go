@@ -105,7 +105,11 @@ func (r *Report) count(t trial) {
 	r.Messages += t.Messages.Seen
 	r.Failovers += uint64(len(t.Failovers))
 	for _, rule := range t.Rules {
-		if i := slices.IndexFunc(r.Rules, func(known RuleCount) bool { return known.Rule == rule.Rule }); i >= 0 && rule.Tally != nil {
+		i := slices.IndexFunc(r.Rules, func(known RuleCount) bool { return known.Rule == rule.Rule })
+		if i < 0 {
+			i, r.Rules = len(r.Rules), append(r.Rules, RuleCount{Rule: rule.Rule})
+		}
+		if rule.Tally != nil {
 			r.Rules[i].Held += rule.Held
 			r.Rules[i].Failed += rule.Failed
 		}

@@ -105,7 +105,7 @@ func (s *shrinker) cutSteps(ctx context.Context) (isSmaller bool) {
 // simplerNetworks have fewer elements or routes, or defaults in place of settings.
 func (s *shrinker) simplerNetworks() iter.Seq[*yamlfile.Node] {
 	root := s.best.Node
-	candidates := []*yamlfile.Node{root.Without("network"), root.Without("fes"), root.Without("ha"), root.Without("seed")}
+	candidates := []*yamlfile.Node{root.Without("profile"), root.Without("fr"), root.Without("network"), root.Without("fes"), root.Without("ha"), root.Without("seed")}
 	for _, size := range []struct {
 		key   string
 		value int

@@ -1,6 +1,7 @@
 package explore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode/observe"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/inject"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 	"github.com/fpchaos/fpchaos/internal/yamlfile"
@@ -107,7 +109,7 @@ type sample struct {
 func (s Sweep) Run(ctx context.Context, config Config) (*Tradeoff, error) {
 	base := config.Base
 	if base == nil {
-		base, _ = scenario.Read("sweep", strings.NewReader("ces: 3"))
+		base, _ = scenario.Read("sweep", strings.NewReader("profile: "+string(cmp.Or(config.Profile, profile.RFC7121))))
 	}
 	if base.HA.CEHBPolicy == 1 {
 		return nil, errors.New("under cehb_policy 1 an FE does not listen for heartbeats, so there is nothing to sweep")

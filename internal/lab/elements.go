@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/inject"
 	"github.com/fpchaos/fpchaos/internal/probe"
 	"github.com/fpchaos/fpchaos/internal/scenario"
@@ -40,7 +41,7 @@ func (l *Lab) newProcess(e scenario.Element) *process {
 // in flags.
 func (l *Lab) userCommand(e scenario.Element, variables ...string) (*exec.Cmd, error) {
 	program, err := os.Executable()
-	variables = append(variables, "PROGRAM="+program, "NAME="+e.Name, "ID="+e.ID.String(), "OUT="+l.dir)
+	variables = append(variables, "PROGRAM="+program, "NAME="+e.Name, "ID="+e.ID.String(), "OUT="+l.dir, "PROFILE="+string(cmp.Or(l.scenario.Profile, profile.RFC7121)))
 	for i := range variables {
 		variables[i] = "FPCHAOS_" + variables[i]
 	}
@@ -54,9 +55,10 @@ func (l *Lab) startCE(ctx context.Context, ce scenario.Element) (address string,
 		routes = l.routesPath()
 	}
 	if ce.IsOurs() {
-		p := l.newProcess(ce)
+		p := l.processes[ce.ID]
 		p.prepare = func() (*exec.Cmd, error) {
-			return ownCommand("ce", "--id", ce.ID.String(), "--routes", routes, "--listen", cmp.Or(p.address, l.anyPort().String()), "--admin", cmp.Or(p.admin, anyLoopbackPort))
+			return ownCommand(append([]string{"ce", "--id", ce.ID.String(), "--routes", routes,
+				"--listen", cmp.Or(p.address, l.anyPort().String()), "--admin", cmp.Or(p.admin, anyLoopbackPort)}, l.variantFlags(ce)...)...)
 		}
 		err := p.start(ctx)
 		return p.address, err
@@ -70,15 +72,42 @@ func (l *Lab) startCE(ctx context.Context, ce scenario.Element) (address string,
 		address = free.Address().String()
 	}
 	if ce.Command.IsSet() {
-		p := l.newProcess(ce)
+		p := l.processes[ce.ID]
 		p.prepare = func() (*exec.Cmd, error) {
-			return l.userCommand(ce, append(addressVariables("LISTEN", address), "ROUTES="+routes)...)
+			return l.userCommand(ce, append(addressVariables("LISTEN", address), "ROUTES="+routes, "PEERS="+strings.Join(l.peersOf(ce), " "))...)
 		}
 		if err := p.start(ctx); err != nil {
 			return "", err
 		}
 	}
 	return address, l.awaitListening(ctx, ce, address)
+}
+
+// peersOf returns ID=ADDRESS for each.
+func (l *Lab) peersOf(ce scenario.Element) (peers []string) {
+	for _, fr := range l.scenario.FrLinks() {
+		if link, err := l.Proxy.Link(fr.Name); err == nil && fr.From.ID == ce.ID {
+			peers = append(peers, fr.To.ID.String()+"="+link.Listen)
+		}
+	}
+	return peers
+}
+
+// variantFlags tell one of our elements of the profile, the groups and the cluster.
+func (l *Lab) variantFlags(e scenario.Element) []string {
+	s := l.scenario
+	flags := []string{"--profile", string(cmp.Or(s.Profile, profile.RFC7121))}
+	for _, ce := range s.CEs {
+		if ce.Group != 0 && ce.ID == e.ID {
+			flags = append(flags, "--group", ce.Group.String())
+		} else if ce.Group != 0 && e.ID.IsFE() {
+			flags = append(flags, "--group", ce.Group.String()+"="+ce.ID.String())
+		}
+	}
+	for _, peer := range l.peersOf(e) {
+		flags = append(flags, "--peer", peer, "--peer-dead-interval", time.Duration(s.HA.CEHDI).String())
+	}
+	return flags
 }
 
 func addressVariables(name, address string) []string {
@@ -149,6 +178,7 @@ func (l *Lab) feCommand(fe scenario.Element, p *process) (*exec.Cmd, error) {
 	if !fe.IsOurs() {
 		return l.userCommand(fe, append(variables, "CES="+strings.Join(ces, " "))...)
 	}
+	args = append(args, l.variantFlags(fe)...)
 	peers := map[uint32]string{scenario.IngressPort: ""}
 	if prober := l.probers[fe.ID]; prober != nil {
 		maps.Copy(peers, prober.Peers())

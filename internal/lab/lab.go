@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/fpchaos/fpchaos/decode"
@@ -90,23 +91,17 @@ func (l *Lab) start(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	config := proxy.Config{Record: l.outputs.Put, Seed: s.Seed, CEs: map[string]proxy.Process{}, FEs: map[decode.ID]proxy.Process{}}
+	if err := l.listen(ctx); err != nil {
+		return err
+	}
 	for _, ce := range s.CEs {
 		upstream, err := l.startCE(ctx, ce)
+		if err == nil {
+			err = l.aimLinks(ctx, ce, upstream)
+		}
 		if err != nil {
 			return err
 		}
-		config.Links = append(config.Links, proxy.Link{Name: ce.Name, Listen: cmp.Or(ce.Listen, l.anyPort().String()), Upstream: upstream})
-		config.CEs[ce.Name] = l.controls(ce)
-	}
-	for _, fe := range s.FEs {
-		if err := l.prepareFE(fe); err != nil {
-			return fmt.Errorf("the probes of %s: %w", fe.Name, err)
-		}
-		config.FEs[fe.ID] = l.controls(fe)
-	}
-	if l.Proxy, err = proxy.Listen(ctx, config); err != nil {
-		return err
 	}
 	relayCtx, stopProxy := context.WithCancel(context.WithoutCancel(ctx))
 	l.stopProxy = stopProxy
@@ -114,6 +109,43 @@ func (l *Lab) start(ctx context.Context) (err error) {
 	for _, fe := range s.FEs {
 		if err := l.startFE(ctx, fe); err != nil {
 			return err
+		}
+	}
+	return nil
+}
+
+// listen opens the links before the CEs start, which need to know those to their peers.
+func (l *Lab) listen(ctx context.Context) (err error) {
+	const notYet = "tcp://127.0.0.1:1" // Nothing is relayed until each link has been aimed.
+	s := l.scenario
+	config := proxy.Config{Record: l.outputs.Put, Seed: s.Seed, CEs: map[string]proxy.Process{}, FEs: map[decode.ID]proxy.Process{}}
+	for _, ce := range s.CEs {
+		if ce.IsOurs() || ce.Command.IsSet() {
+			l.newProcess(ce)
+		}
+		config.Links = append(config.Links, proxy.Link{Name: ce.Name, Listen: cmp.Or(ce.Listen, l.anyPort().String()), Upstream: cmp.Or(ce.Address, notYet)})
+		config.CEs[ce.Name] = l.controls(ce)
+	}
+	for _, link := range s.FrLinks() {
+		config.Links = append(config.Links, proxy.Link{Name: link.Name, Listen: l.anyPort().String(), Upstream: notYet})
+	}
+	for _, fe := range s.FEs {
+		if err := l.prepareFE(fe); err != nil {
+			return fmt.Errorf("the probes of %s: %w", fe.Name, err)
+		}
+		config.FEs[fe.ID] = l.controls(fe)
+	}
+	l.Proxy, err = proxy.Listen(ctx, config)
+	return err
+}
+
+// aimLinks is for all that lead to a CE.
+func (l *Lab) aimLinks(ctx context.Context, ce scenario.Element, upstream string) error {
+	for _, link := range l.Proxy.Links() {
+		if link.Upstream = upstream; link.Name == ce.Name || strings.HasSuffix(link.Name, "."+ce.Name) {
+			if _, err := l.Proxy.ChangeLink(ctx, link); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
@@ -155,6 +187,11 @@ func (l *Lab) Stop() {
 	if l.stopProxy != nil {
 		l.stopProxy()
 		l.relaying.Wait()
+	} else if l.Proxy != nil {
+		// Only running closes its links.
+		stopped, stop := context.WithCancel(context.Background())
+		stop()
+		l.Proxy.Run(stopped)
 	}
 	var stopping sync.WaitGroup
 	for _, p := range l.processes {

@@ -70,6 +70,13 @@ func (l *Lab) checkReady(ctx context.Context, fe scenario.Element) error {
 			return errors.Join(fmt.Errorf("%s has not configured %s", master.Name, fe.Name), err)
 		}
 	}
+	if admin, ok := l.Admin(*master); ok && l.scenario.Fr {
+		operator := ceadmin.Client{Client: admin}
+		known, _ := operator.FE(ctx, fe.ID)
+		if cluster, _ := operator.Cluster(ctx); !l.scenario.IsMirrored(known, cluster) {
+			return fmt.Errorf("%s has not mirrored %s to every CE, as the master of the cluster", master.Name, fe.Name)
+		}
+	}
 	if prober := l.probers[fe.ID]; prober != nil && prober.Await(ctx) != nil {
 		return fmt.Errorf("no probe gets through %s", fe.Name)
 	}

@@ -103,7 +103,8 @@ func (rec *Recorded) describeNetwork() string {
 		CEs      int                `json:"ces"`
 		Elements map[string]element `json:"elements"`
 		HA       map[string]string  `json:"ha"`
-	}{len(rec.last), len(ces), elements, describeHA(append(slices.Concat(rec.network, rec.last), observe.FE{})[0])})
+		Profile  string             `json:"profile,omitempty"`
+	}{len(rec.last), len(ces), elements, describeHA(append(slices.Concat(rec.network, rec.last), observe.FE{})[0]), string(rec.Run.Known.Profile)})
 	return string(text)
 }
 

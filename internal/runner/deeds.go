@@ -15,7 +15,7 @@ import (
 // do carries out a step for each of its FEs, by the CE of link if that is set.
 func (r *run) do(ctx context.Context, step scenario.Step, link string) error {
 	if step.Do == scenario.ChangeRoutes {
-		return r.changeRoutes(ctx, step.Routes)
+		return r.changeRoutes(ctx, step.Routes, link)
 	}
 	fes := r.FEs
 	if one, _ := r.FE(step.FE); one != nil {
@@ -96,13 +96,13 @@ func (r *run) splitBrain(ctx context.Context, operator ceadmin.Operator, fe, ce 
 
 // changeRoutes does not mind a CE that is dead: it reads the file when it starts.
 // Nor does it wait for one that is frozen.
-func (r *run) changeRoutes(ctx context.Context, count int) error {
+func (r *run) changeRoutes(ctx context.Context, count int, link string) error {
 	if err := r.WriteRoutes(count); err != nil {
 		return err
 	}
 	r.routes.Store(int64(count))
 	for _, ce := range r.CEs {
-		if operator, ok := r.Operator(ce); ok {
+		if operator, ok := r.Operator(ce); ok && (link == "" || link == ce.Name) {
 			r.director.spawn(func() {
 				err := operator.Reload(ctx)
 				if _, isRefused := errors.AsType[*localhttp.StatusError](err); isRefused {

@@ -8,7 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/internal/ceadmin"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 )
@@ -93,6 +95,37 @@ func (r *run) recovery(ctx context.Context, fe scenario.Element) string {
 		case isMaster && !view.Synced:
 			return "a master, " + element.Name + ", that has not configured it"
 		}
+	}
+	return r.clusterRecovery(ctx, fe, state)
+}
+
+// clusterRecovery takes no notice of a CE that is dead.
+func (r *run) clusterRecovery(ctx context.Context, fe scenario.Element, state observe.FE) string {
+	asking, cancel := r.WithTimeout(ctx, askPatience)
+	defer cancel()
+	views := map[decode.ID]ce.Cluster{}
+	for i := 0; r.Fr && i < len(r.CEs); i++ {
+		if operator, canAsk := r.Operator(r.CEs[i]); canAsk {
+			if view, err := operator.Cluster(asking); err == nil {
+				views[view.ID] = view
+			}
+		}
+	}
+	own, isKnown := views[state.Master]
+	if !isKnown {
+		return scenario.Recovered
+	}
+	for _, element := range r.CEs {
+		if view, isAlive := views[element.ID]; isAlive && view.Master != own.Master {
+			return "CEs that disagree about the master of the cluster"
+		}
+	}
+	master, _ := r.CE(state.Master.String())
+	operator, _ := r.Operator(*master)
+	if mode, isKnown := state.Settings["HAMode"]; own.Master != state.Master && isKnown && mode != 0 && master.Group == 0 {
+		return "a master, " + master.Name + ", that is not the cluster's"
+	} else if view, _ := operator.FE(asking, fe.ID); view.Mirrors < len(views)-1 {
+		return "a backup with no copy of its tables"
 	}
 	return scenario.Recovered
 }

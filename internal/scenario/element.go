@@ -19,9 +19,10 @@ import (
 // Element is an FE or a CE. It is ours unless it has a command, has an address or
 // is running.
 type Element struct {
-	Node *yamlfile.Node `json:"-"`
-	Name string         `json:"-"`
-	ID   decode.ID      `json:"id" jsonschema:"Its ForCES ID, if that is not the usual one for its name."`
+	Node  *yamlfile.Node `json:"-"`
+	Name  string         `json:"-"`
+	ID    decode.ID      `json:"id" jsonschema:"Its ForCES ID, if that is not the usual one for its name."`
+	Group decode.ID      `json:"group" jsonschema:"A multicast ID that a CE shares with others, under the profile draft-00."`
 
 	Command control.Command `json:"command" jsonschema:"Start this in place of fpchaos's own. It must stay in the foreground."`
 	Address string          `json:"address" jsonschema:"Where a CE listens. Without a command, it is already running."`
@@ -166,7 +167,7 @@ func (e Element) checkFE() error {
 	if !e.ID.IsFE() {
 		return e.Node.At("id").Errorf("%s is not an FE's ID: want up to 0x3fffffff", e.ID)
 	}
-	if err := e.refuse(`for a CE; an FE that is already running has "running: true"`, "address", "listen"); err != nil || e.Probe == nil {
+	if err := e.refuse(`for a CE; an FE that is already running has "running: true"`, "address", "listen", "group"); err != nil || e.Probe == nil {
 		return err
 	}
 	switch ip, _ := netip.ParseAddr(e.Probe.To); {

@@ -16,6 +16,7 @@ var Modes = []string{"none", "cold", "hot"}
 func (s *Scenario) Run() record.Run {
 	known := record.Known{
 		Complete: !slices.ContainsFunc(s.FEs, func(fe Element) bool { return fe.Running }),
+		Profile:  s.Profile,
 		FEPO:     map[uint32]uint64{}, Tolerance: time.Duration(s.Tolerance),
 	}
 	areOurs := !slices.ContainsFunc(s.FEs, func(fe Element) bool { return !fe.IsOurs() })

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/ce"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/fe"
 	"github.com/fpchaos/fpchaos/inject"
 	"github.com/fpchaos/fpchaos/internal/probe"
@@ -54,6 +55,8 @@ type Scenario struct {
 	Elements  yamlfile.Pairs[Element] `json:"elements" jsonschema:"Your own FEs and CEs, by names such as ce2."`
 	Routes    int                     `json:"routes" jsonschema:"How many routes the CEs load. The default is 1000, or 0 if a CE is your own."`
 	HA        HA                      `json:"ha" jsonschema:"The FEs' settings."`
+	Profile   profile.Profile         `json:"profile" jsonschema:"The text that the FEs follow: rfc7121, the default, draft-05, draft-01, draft-00 or rfc5810."`
+	Fr        bool                    `json:"fr" jsonschema:"Whether the CEs form a cluster on the Fr interface."`
 	Network   Network                 `json:"network" jsonschema:"The network of a simulated run. A run on real sockets has its host's."`
 	ProbeRate int                     `json:"probe_rate" jsonschema:"Probes a second through each FE; 0 for none. The default is 1000, and less with many FEs."`
 
@@ -85,6 +88,7 @@ type HA struct {
 	FEHI           inject.Duration `json:"fehi" jsonschema:"The FE's heartbeat interval. The default is 100ms."`
 	FEHBPolicy     uint8           `json:"fehb_policy" jsonschema:"0 only answers heartbeats; 1, the default, also sends its own."`
 	CEFTI          inject.Duration `json:"cefti" jsonschema:"How long to forward without a master. The default is 2s."`
+	isHotByPolicy  bool
 }
 
 // Network is the way between an FE and a CE, with the proxy halfway.
@@ -102,7 +106,7 @@ func (n *Network) check() error {
 }
 
 // IsHot reports whether FEs associate with their backups.
-func (h HA) IsHot() bool { return h.Mode == "hot" && h.FailoverPolicy == 1 }
+func (h HA) IsHot() bool { return h.Mode == "hot" && (h.FailoverPolicy == 1 || h.isHotByPolicy) }
 
 // Read reads a scenario and finds every mistake that it can without starting
 // anything. path is for errors, and for where the file's own paths start.
@@ -125,7 +129,7 @@ func Read(path string, source io.Reader) (*Scenario, error) {
 	if !root.Has("probe_rate") {
 		s.ProbeRate = probeRate(s.FECount)
 	}
-	for _, check := range []func() error{s.checkNetwork, s.HA.check, s.Network.check, s.checkElements, s.checkSteps, s.checkExpectations} {
+	for _, check := range []func() error{s.checkNetwork, s.checkProfile, s.HA.check, s.Network.check, s.checkElements, s.checkCluster, s.checkSteps, s.checkExpectations} {
 		if err := check(); err != nil {
 			return nil, err
 		}

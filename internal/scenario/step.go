@@ -127,7 +127,7 @@ func (s *Scenario) checkSteps() error {
 	if len(s.Steps) > inject.MaxFaults/2 {
 		return s.Node.At("steps").Errorf("there are more than %d steps", inject.MaxFaults/2)
 	}
-	r := roster{links: s.CEs, findFE: func(name string) (string, error) {
+	r := roster{links: slices.Concat(s.CEs, s.frTargets()), findFE: func(name string) (string, error) {
 		found, err := s.FE(name)
 		if err != nil {
 			return "", err
@@ -168,7 +168,7 @@ func (s *Scenario) checkStep(step *Step, r roster) (err error) {
 		}
 		step.Kind = inject.Mark
 	}
-	if err := cmp.Or(step.checkKeys(), step.check(r)); err != nil {
+	if err := cmp.Or(step.checkKeys(), step.check(r), s.checkFrTarget(step)); err != nil {
 		return err
 	}
 	if step.Do != "" {
@@ -234,8 +234,8 @@ func (s *Scenario) checkRoutesStep(step *Step) error {
 	switch {
 	case s.Routes == 0:
 		return step.Node.Errorf(`the scenario has no routes to change: give it "routes"`)
-	case step.Link != "" || step.CE != "" || step.FE != "":
-		return step.Node.Errorf("routes change on all CEs, for all FEs")
+	case step.CE == inject.All || step.FE != "":
+		return step.Node.Errorf("routes change for all FEs, on one CE or with none named on all")
 	}
 	return within(step.Node, "routes", step.Routes, 0, ce.MaxRoutes)
 }
@@ -246,7 +246,7 @@ func (s *Scenario) checkValues(values yamlfile.Pairs[string]) error {
 		if named, _ := s.CE(pair.Value); named != nil {
 			pair.Value = named.ID.String()
 		}
-		change, err := ceadmin.ParseChange(pair.Key, pair.Value)
+		change, err := ceadmin.ParseChange(s.Profile, pair.Key, pair.Value)
 		if err != nil {
 			return pair.Node.Errorf("%v", err)
 		}

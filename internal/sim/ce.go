@@ -21,15 +21,27 @@ type ceNode struct {
 	machine  *ce.Machine
 	sockets  map[uint64]*socket
 	accepted uint64
+	// frLinks and sessions are by the peer's ID.
+	frLinks  map[decode.ID]*link
+	sessions map[decode.ID]*session
 	// setUpAt is when each FE last asked to associate.
 	setUpAt map[decode.ID]time.Time
 }
 
 func (n *ceNode) boot() {
-	n.machine, _ = ce.NewMachine(ce.Config{ID: n.ID, Routes: n.routes}) // The scenario has been checked.
+	config := ce.Config{ID: n.ID, Routes: n.routes, RoutesDate: n.routesDate, Profile: n.scenario.Profile, Group: n.Group, PeerDeadInterval: time.Duration(n.scenario.HA.CEHDI)}
+	for _, id := range slices.Sorted(maps.Keys(n.frLinks)) {
+		config.Peers = append(config.Peers, ce.Peer{ID: id})
+	}
+	n.machine, _ = ce.NewMachine(config) // The scenario has been checked.
+	n.sessions = map[decode.ID]*session{}
+	n.tick()
 }
 
 func (n *ceNode) halt() {
+	for _, id := range slices.Sorted(maps.Keys(n.sessions)) {
+		n.sessions[id].end(record.Abort)
+	}
 	for _, id := range slices.Sorted(maps.Keys(n.sockets)) {
 		n.sockets[id].end(record.Abort)
 	}
@@ -73,8 +85,33 @@ func (n *ceNode) perform(actions []ce.Action) {
 			delete(n.sockets, a.Conn)
 		case ce.Log:
 			n.log(a.Text)
+		case ce.Connect:
+			n.sessions[a.Peer] = n.connect(a.Peer)
+		case ce.Disconnect:
+			n.sessions[a.Peer].end(record.Close)
+		case ce.SendToPeer:
+			n.sessions[a.Peer].sockets[a.Channel].write(a.Data)
 		}
 	}
+}
+
+func (n *ceNode) connect(peer decode.ID) *session {
+	s := &session{
+		owner: &n.process, link: n.frLinks[peer],
+		connected: func() { n.perform(n.machine.PeerConnected(n.Now(), peer)) },
+		receive:   func(_ decode.Channel, data []byte) { n.perform(n.machine.ReceiveFromPeer(n.Now(), peer, data)) },
+		lost:      func(why string) { n.perform(n.machine.PeerLost(n.Now(), peer, why)) },
+	}
+	s.open()
+	return s
+}
+
+func (n *ceNode) Cluster(ctx context.Context) (view ce.Cluster, err error) {
+	err = n.call(ctx, func(finish func(error)) {
+		view = n.machine.Cluster()
+		finish(nil)
+	})
+	return view, err
 }
 
 // call gives the CE an operator's command, and waits until that calls finish.

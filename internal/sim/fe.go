@@ -26,10 +26,10 @@ func (n *feNode) boot() {
 	ha := n.scenario.HA
 	config := fe.Config{
 		ID: n.ID, HAMode: fe.HAMode(slices.Index(scenario.Modes, ha.Mode)), FailoverPolicy: ha.FailoverPolicy, CEHBPolicy: ha.CEHBPolicy, FEHBPolicy: ha.FEHBPolicy,
-		CEHDI: time.Duration(ha.CEHDI), FEHI: time.Duration(ha.FEHI), CEFTI: time.Duration(ha.CEFTI), Transited: n.transited,
+		CEHDI: time.Duration(ha.CEHDI), FEHI: time.Duration(ha.FEHI), CEFTI: time.Duration(ha.CEFTI), Transited: n.transited, Profile: n.scenario.Profile,
 	}
 	for _, ce := range n.scenario.CEs {
-		config.CEs = append(config.CEs, fe.CE{ID: ce.ID})
+		config.CEs = append(config.CEs, fe.CE{ID: ce.ID, Group: ce.Group})
 	}
 	n.machine, _ = fe.NewMachine(config) // The scenario has been checked.
 	n.sessions = make([]*session, len(config.CEs))

@@ -13,6 +13,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/exporters/result"
 	"github.com/fpchaos/fpchaos/fe"
@@ -57,8 +58,9 @@ type World struct {
 	ces       []*ceNode
 	processes map[decode.ID]*process
 	// placeOf has each CE's place in ces.
-	placeOf map[decode.ID]int
-	routes  *ce.Routes
+	placeOf    map[decode.ID]int
+	routes     *ce.Routes
+	routesDate time.Time
 
 	zero      time.Time
 	isProbing bool
@@ -77,9 +79,12 @@ func Start(s *scenario.Scenario, clock *Clock, config Config) *World {
 		_ = w.WriteRoutes(s.Routes)
 	}
 	for i, e := range s.CEs {
-		n := &ceNode{sockets: map[uint64]*socket{}, setUpAt: map[decode.ID]time.Time{}}
-		n.Direct.Request = n.request
+		n := &ceNode{sockets: map[uint64]*socket{}, setUpAt: map[decode.ID]time.Time{}, frLinks: map[decode.ID]*link{}}
+		n.Direct = ceadmin.Direct{Request: n.request, Profile: s.Profile}
 		w.ces, w.placeOf[e.ID], w.proxy.links = append(w.ces, n), i, append(w.proxy.links, &link{e.Name, n})
+	}
+	for _, l := range s.FrLinks() {
+		w.ces[w.placeOf[l.From.ID]].frLinks[l.To.ID] = &link{l.Name, w.ces[w.placeOf[l.To.ID]]}
 	}
 	for i, n := range w.ces {
 		w.runProcess(&n.process, s.CEs[i], n)
@@ -98,7 +103,7 @@ func (w *World) put(r record.Record) { w.config.Put(r) }
 
 // WriteRoutes gives the CEs that many routes, from when each starts or reloads.
 func (w *World) WriteRoutes(count int) (err error) {
-	w.routes = &ce.Routes{}
+	w.routes, w.routesDate = &ce.Routes{}, w.Now()
 	for n := 0; n < count && err == nil; n++ {
 		err = w.routes.Add(scenario.Route(n))
 	}
@@ -180,6 +185,8 @@ func (n *feNode) unready() string {
 		return "is not associated with every CE, as it should be in hot standby"
 	case !n.ces[n.placeOf[status.Master]].machine.FE(n.ID).Synced:
 		return "has not been configured"
+	case n.scenario.Fr && !n.scenario.IsMirrored(n.ces[n.placeOf[status.Master]].machine.FE(n.ID), n.ces[n.placeOf[status.Master]].machine.Cluster()):
+		return "is not mirrored to every CE"
 	}
 	return ""
 }
@@ -189,6 +196,9 @@ func (w *World) Play(ctx context.Context, end time.Time) []result.Expectation {
 	defer w.startProbes()()
 	if errors.Is(w.sleep(ctx, end.Sub(w.Now())), errStuck) {
 		return []result.Expectation{{Name: "progress", Wanted: "time to pass", Got: fmt.Sprint(errStuck, " at ", w.Now().Sub(w.zero))}}
+	}
+	if w.scenario.Profile.Traits().Backups == profile.Obeyed {
+		return nil // It promises neither.
 	}
 	return slices.Clone(w.verdicts[:])
 }

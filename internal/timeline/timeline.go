@@ -33,6 +33,9 @@ type Timeline struct {
 	refusing map[string]bool
 	// lost counts the probes of each FE since it last delivered one.
 	lost     map[decode.ID]uint64
+	// stutters counts each FE's gaps that came close on each other, the last at gapAt.
+	stutters map[decode.ID]int
+	gapAt    map[decode.ID]time.Time
 	breaches map[string]uint64
 }
 
@@ -45,7 +48,10 @@ type line struct {
 
 // New returns a timeline that writes IDs as name does, and times as stamp does.
 func New(out io.Writer, name func(decode.ID) string, stamp func(time.Time) string) *Timeline {
-	return &Timeline{out: out, name: name, stamp: stamp, refusing: map[string]bool{}, lost: map[decode.ID]uint64{}, breaches: map[string]uint64{}}
+	return &Timeline{
+		out: out, name: name, stamp: stamp, refusing: map[string]bool{}, breaches: map[string]uint64{},
+		lost: map[decode.ID]uint64{}, stutters: map[decode.ID]int{}, gapAt: map[decode.ID]time.Time{},
+	}
 }
 
 // Note adds a line of the caller's own.
@@ -129,15 +135,25 @@ func describeMark(mark record.Fault) string {
 }
 
 func (t *Timeline) tellProbes(at time.Time, run record.Probes) {
-	switch lost := t.lost[run.FE]; {
+	const closeBy, toldOf = 100 * time.Millisecond, 3
+	lost := t.lost[run.FE]
+	if run.Lost > 0 && lost == 0 {
+		if t.stutters[run.FE]++; run.First.Sub(t.gapAt[run.FE]) > closeBy {
+			t.stutters[run.FE] = 1
+		}
+		t.gapAt[run.FE] = run.First
+	}
+	switch stutters := t.stutters[run.FE]; {
+	case stutters == toldOf && run.Lost > 0 && lost == 0:
+		t.add(at, t.name(run.FE)+" keeps losing some of its probes")
+	case stutters >= toldOf && (run.Lost > 0 || run.First.Sub(t.gapAt[run.FE]) <= closeBy):
 	case run.Lost > 0 && lost == 0:
 		t.add(at, fmt.Sprintf("%s has been losing probes since %s", t.name(run.FE), strings.TrimSpace(t.stamp(run.First))))
 	case run.Lost == 0 && lost > 0:
 		t.add(at, fmt.Sprintf("%s forwards again since %s; it lost %d probes", t.name(run.FE), strings.TrimSpace(t.stamp(run.First)), lost))
-		delete(t.lost, run.FE)
 	}
-	if run.Lost > 0 {
-		t.lost[run.FE] += run.Lost
+	if t.lost[run.FE] += run.Lost; run.Lost == 0 {
+		delete(t.lost, run.FE)
 	}
 }
 
@@ -159,6 +175,8 @@ func (t *Timeline) tellEvent(e observe.Event) {
 			i, t.waiting = len(t.waiting), append(t.waiting, line{at: e.Time, event: e})
 		}
 		t.waiting[i].recipients = append(t.waiting[i].recipients, t.name(e.CE))
+	case observe.PeerAssociated, observe.PeerDisassociated, observe.Elected, observe.Mirrored:
+		t.add(e.Time, e.DescribeFr(t.name))
 	case observe.RuleFailed, observe.Warned:
 		t.tellBreach(e)
 	case observe.FailoverEnded:

@@ -38,10 +38,16 @@ func newTCPConn(socket *net.TCPConn, channel decode.Channel) *tcpConn {
 
 func dialTCP(ctx context.Context, source netip.Addr, remote netip.AddrPort, channel decode.Channel) (Conn, error) {
 	var dialer net.Dialer
-	socket, err := dialer.DialTCP(ctx, "tcp", netip.AddrPortFrom(source, 0), remote)
+	// DialTCP always binds, which takes a port that no other connection has. With
+	// thousands of channels that search is slow, and then fails.
+	if source.IsValid() {
+		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(source, 0))
+	}
+	conn, err := dialer.DialContext(ctx, "tcp", remote.String())
 	if err != nil {
 		return nil, err
 	}
+	socket, _ := conn.(*net.TCPConn)
 	return newTCPConn(socket, channel), nil
 }
 

@@ -143,6 +143,7 @@ func (e *element) disassociate(p *peer, how ending, s sighting) {
 	if !e.hasAssociation() {
 		// It may now wipe what CEs wrote, or be restarted.
 		e.forgetSettings()
+		e.onProbation = sighting{}
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/decode/verdict"
 )
@@ -32,6 +33,8 @@ const (
 	redirectMasterOnly
 	ceSetupDropped
 	forwardingPolicy
+	// confirmation is listed only for a profile that has it.
+	confirmation
 	ruleCount
 )
 
@@ -40,7 +43,7 @@ var catalogue = [ruleCount]verdict.Rule{
 	{Rule: "next-master", Section: "2.1.1, 3.2"}, {Rule: "dead-interval", Section: "2.1.1"}, {Rule: "events-to-all", Section: "3.2"},
 	{Rule: "event-order", Section: "3.2"}, {Rule: "event-values", Section: "3.2"}, {Rule: "fencing", Section: "3.2"},
 	{Rule: "backup-served", Section: "3.2"}, {Rule: "heartbeats", Section: "3.2"}, {Rule: "redirect-master-only", Section: "3.2"},
-	{Rule: "ce-setup-dropped", Section: "5"}, {Rule: "forwarding-policy", Section: "2.1.1"},
+	{Rule: "ce-setup-dropped", Section: "5"}, {Rule: "forwarding-policy", Section: "2.1.1"}, {Rule: "confirmation", Section: "4.2 of draft-05"},
 }
 
 const (
@@ -110,6 +113,9 @@ func New() *Checker {
 // Rules returns the verdicts so far.
 func (c *Checker) Rules() []verdict.Rule {
 	rules := slices.Clone(c.rules[:])
+	if c.Traits().ConfirmWithin == 0 {
+		rules = rules[:confirmation]
+	}
 	for i := range rules {
 		switch r := &rules[i]; {
 		case r.Failed > 0:
@@ -121,6 +127,16 @@ func (c *Checker) Rules() []verdict.Rule {
 		}
 	}
 	return rules
+}
+
+// Traits returns those of the profile that the FEs are said to follow.
+func (c *Checker) Traits() *profile.Traits { return c.known.Profile.Traits() }
+
+// Excuse is for an FE that uses a multicast CE ID, which the rules cannot follow.
+func (c *Checker) Excuse(fe decode.ID) {
+	if e := c.elements[fe]; e != nil {
+		e.isExcused = true
+	}
 }
 
 // Warnings returns those so far.
@@ -243,14 +259,18 @@ func (e *element) finding(text string, evidence []sighting) verdict.Finding {
 	return f
 }
 
-func (e *element) pass(r rule) { e.rules[r].Held++ }
+func (e *element) pass(r rule) {
+	if !e.isExcused {
+		e.rules[r].Held++
+	}
+}
 
 func (e *element) fail(r rule, text string, evidence ...sighting) {
 	e.convict(r, e.finding(text, evidence))
 }
 
 func (e *element) convict(r rule, finding verdict.Finding) {
-	if e.struck[e.id] > 0 || e.isShaken {
+	if e.struck[e.id] > 0 || e.isShaken || e.isExcused {
 		return
 	}
 	judged := &e.rules[r]

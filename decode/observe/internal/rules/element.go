@@ -32,7 +32,10 @@ type element struct {
 	// isWhole is set while the records are known to have all of its traffic.
 	isWhole bool
 	// isShaken is set from a fault of its process until it next speaks.
-	isShaken bool
+	isShaken  bool
+	isExcused bool
+	// onProbation is the PrimaryCEDown of a new master that has yet to write CEID.
+	onProbation sighting
 }
 
 // peer is an FE's association with one CE.
@@ -65,7 +68,9 @@ type peer struct {
 	lullEnd time.Time
 
 	requests map[requestKey]*request
-	order    order
+	// spare was that of the last heartbeat, and saves allocating one for the next.
+	spare *request
+	order order
 	// isJudged has the rules that are not to fail again in this silence, or in this
 	// association.
 	isJudged [ruleCount]bool
@@ -105,6 +110,7 @@ func (e *element) hasAssociation() bool {
 func (e *element) doubt() {
 	e.doubts++
 	e.isWhole, e.outages, e.eventLog, e.requestLog = false, nil, eventLog{}, requestLog{}
+	e.onProbation = sighting{}
 	e.forgetMaster()
 	e.forgetSettings()
 	for _, p := range e.peers {
@@ -221,6 +227,7 @@ func (e *element) fromCE(p *peer, m decode.Message, channel decode.Channel) {
 	p.heard, p.isJudged[deadInterval] = s, false
 	// An FE need not take a message that it drops for a sign of life.
 	isWelcome := m.Type != decode.AssociationSetup && (m.Type != decode.Config && m.Type != decode.PacketRedirect || p == e.master)
+	isWelcome = isWelcome && (m.Type != decode.Query || p == e.master || !e.Traits().MayIgnoreQueries())
 	if isWelcome = isWelcome && !p.isTainted; isWelcome {
 		if p.unconfirmed[channel%3] = s; !p.hasAcks {
 			e.prove(p, s)
@@ -263,7 +270,9 @@ func (e *element) fromFE(p *peer, m decode.Message) {
 		e.checkSingle(p, s)
 		p.told, p.borne = s, max(p.borne, p.gap)
 	}
-	e.learn(p, m)
+	if e.learn(p, m); p.isAssociated {
+		e.checkProbation(s)
+	}
 	e.checkUnanswered()
 	e.checkAssociations(s)
 	e.settleWaiting(p)

@@ -49,6 +49,8 @@ func (e *element) event(p *peer, m decode.Message) {
 		if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEDown); ok {
 			if e.checkDownOrder(p, decode.ID(id), s); isFirst {
 				e.primaryDown(p, decode.ID(id), s)
+				e.followOnlyEvent(p, s)
+				e.beginProbation(s)
 			}
 		} else if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEChanged); ok {
 			if e.checkChangedOrder(p, decode.ID(id), s); isFirst {
@@ -82,7 +84,7 @@ func (e *element) checkCopies(p *peer, m decode.Message) (isFirst bool) {
 	for _, other := range e.peers {
 		// The master that the event may be about is being given up.
 		isLeft := slices.Contains(e.former, other.id) || other == e.master && isAboutMaster(m)
-		if other != p && !isLeft && e.isLively(other) && e.now.Sub(latest(other.since.at, e.overflowAt)) > e.slack() {
+		if other != p && !isLeft && e.Traits().EventsToAll && e.isLively(other) && e.now.Sub(latest(other.since.at, e.overflowAt)) > e.slack() {
 			isThere := stillThere(other)
 			e.suspect(eventsToAll, func() bool { return isThere() && !slices.Contains(sent.to, other) },
 				fmt.Sprintf("it sent an event to %s and not to %s", p.id, other.id), sighting{e.now, m.Header}).onceHeard(nil)
@@ -153,6 +155,14 @@ func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
 		e.suspect(eventValues, func() bool { return true }, fmt.Sprintf("its PrimaryCEDown names %s, and the old master is %s", named, e.former[len(e.former)-1]), s).inTime()
 	}
 	e.former, e.hasChanged = nil, true
+}
+
+// followOnlyEvent is for a PrimaryCEDown that only the master gets.
+func (e *element) followOnlyEvent(p *peer, s sighting) {
+	if !e.Traits().EventsToAll && p.isAssociated {
+		e.take(p, s, true)
+		e.mayHandOver = p.hasEarlyHandover()
+	}
 }
 
 func (e *element) primaryChanged(p *peer, named decode.ID, s sighting) {

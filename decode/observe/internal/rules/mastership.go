@@ -98,10 +98,14 @@ func (e *element) lose(how ending, s sighting) {
 			e.mayHaveBeenMaster(p)
 		}
 	}
+	if e.onProbation.Type != 0 && how == bySilence {
+		how, c.how = byChoice, byChoice // It need not be silent to be left.
+	}
+	e.onProbation = sighting{}
 	e.mayHaveBeenMaster(old)
 	e.setMaster(nil)
 	e.change, e.last, e.hasChanged = c, c, true
-	if e.explain(c, how, s); how != byChoice && how != byClose && how != byHandover && c.isHot() {
+	if e.explain(c, how, s); how != byChoice && how != byClose && how != byHandover && c.isHot() && e.Traits().EventsToAll {
 		for _, p := range c.standby {
 			e.expectEvents(c, p, s)
 		}

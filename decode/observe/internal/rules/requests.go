@@ -7,6 +7,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/decode/profile"
 )
 
 const (
@@ -37,7 +38,7 @@ type request struct {
 // requestLog is what an FE's requests leave to be judged later.
 type requestLog struct {
 	// unanswered are the requests of backups, and the Setups of CEs, oldest first.
-	unanswered []*awaited
+	unanswered []awaited
 	// ceSetup is the last Setup from a CE.
 	ceSetup sighting
 	// paths has what the FE last said that it holds, and what backups tried to write.
@@ -66,7 +67,14 @@ func (e *element) request(p *peer, m decode.Message) {
 	case m.Type != decode.Config && m.Type != decode.Query:
 		return
 	}
-	r := &request{sighting: sighting{e.now, m.Header}, era: e.era, doubts: e.doubts, isOfBackup: e.isBackup(p)}
+	r := p.spare
+	if p.spare = nil; r == nil {
+		r = new(request)
+	}
+	*r = request{sighting: sighting{e.now, m.Header}, era: e.era, doubts: e.doubts, isOfBackup: e.isBackup(p)}
+	if m.Type == decode.Config && e.Traits().Backups == profile.Obeyed {
+		r.isOfBackup = false
+	}
 	if m.Type == decode.Config {
 		e.config(p, r, m)
 	}
@@ -74,7 +82,7 @@ func (e *element) request(p *peer, m decode.Message) {
 		p.requests = map[requestKey]*request{}
 	}
 	if p.requests[key] = r; (r.isOfBackup || m.Type == decode.AssociationSetup) && len(e.unanswered) < maxRequests {
-		e.unanswered = append(e.unanswered, &awaited{r, p, key})
+		e.unanswered = append(e.unanswered, awaited{r, p, key})
 	}
 }
 
@@ -107,7 +115,12 @@ func (e *element) write(p *peer, r *request, leaf decode.Leaf) {
 		return
 	}
 	e.touch(leaf)
-	if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID); ok && leaf.Op == decode.Set && decode.ID(id) != p.id {
+	id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID)
+	if ok && leaf.Op == decode.Set && p != e.master && e.Traits().Backups == profile.Obeyed {
+		e.doubts++
+		e.forgetMaster()
+		e.mayHandOver = true
+	} else if ok && leaf.Op == decode.Set && decode.ID(id) != p.id {
 		if e.mayHandOver, e.handoverTo, r.isEarlyHandover = true, decode.ID(id), p != e.master; p == e.master {
 			e.lose(byHandover, r.sighting)
 			r.handover, e.change.to = e.change, e.handoverTo
@@ -145,11 +158,16 @@ func (e *element) response(p *peer, m decode.Message) {
 	if r == nil {
 		return
 	}
-	delete(p.requests, key)
+	if delete(p.requests, key); m.Type == decode.Heartbeat {
+		p.spare = r
+	}
 	s, isCurrent := sighting{e.now, m.Header}, r.era == e.era && r.doubts == e.doubts
 	switch {
+	case m.Type == decode.QueryResponse && r.isOfBackup && isCurrent && e.Traits().Backups == profile.Dropped:
+		e.suspectWhileMaster(fencing, "it answered a Query from "+p.id.String(), r.sighting, s)
 	case m.Type != decode.ConfigResponse && r.isOfBackup:
 		e.pass(backupServed)
+	case e.Traits().Backups == profile.Obeyed: // Its answer shows nothing of who is master.
 	case m.Type == decode.ConfigResponse && r.isOfBackup && isCurrent:
 		e.suspectWhileMaster(fencing, "it answered a Config from "+p.id.String(), r.sighting, s)
 	case m.Type == decode.ConfigResponse && isCurrent && p.isAssociated && (p == e.master || e.master == nil && (e.change == nil || e.change.old != p)):
@@ -182,6 +200,7 @@ func (e *element) configured(p *peer, r *request, m decode.Message) {
 		r.handover.isAnswered = true
 	}
 	for _, leaf := range r.writes {
+		e.confirm(p, leaf)
 		if e.touch(leaf); !e.hasOpenWrite() && (leaf.Op == decode.Set || leaf.Op == decode.SetProp) {
 			e.learnLeaf(leaf)
 		}
@@ -234,7 +253,7 @@ func (e *element) readCEID(id decode.ID, s sighting) {
 
 // checkUnanswered is for a sign that the FE lives.
 func (e *element) checkUnanswered() {
-	e.unanswered = slices.DeleteFunc(e.unanswered, func(a *awaited) bool {
+	e.unanswered = slices.DeleteFunc(e.unanswered, func(a awaited) bool {
 		p, waited := a.from, e.now.Sub(a.at)
 		switch {
 		case p.requests[a.key] != a.request && a.Type != decode.AssociationSetup || a.doubts != e.doubts:
@@ -249,6 +268,7 @@ func (e *element) checkUnanswered() {
 				e.pass(fencing)
 				e.fenced = append(e.fenced, Fenced{e.id, p.id, a.Correlator})
 			}
+		case a.Type == decode.Query && e.Traits().MayIgnoreQueries():
 		// A query may be waiting behind the parts of a long answer.
 		case e.now.Sub(latest(a.at, p.answeredAt)) <= patience+e.slack() && (a.Type == decode.Query || waited <= patience+e.slack()):
 			return false
