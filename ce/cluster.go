@@ -50,8 +50,8 @@ func newCluster(config Config) (*cluster, error) {
 	c := &cluster{deadInterval: cmp.Or(config.PeerDeadInterval, DefaultPeerDeadInterval), replicas: map[decode.ID]replica{}, handovers: map[decode.ID]handover{}}
 	if d := c.deadInterval; d < time.Millisecond || d.Milliseconds() > math.MaxUint32 {
 		return nil, fmt.Errorf("the peers' dead interval is %s: want from 1ms to 49 days", d)
-	} else if len(config.Peers) > MaxPeers {
-		return nil, fmt.Errorf("%d peers are more than the limit of %d", len(config.Peers), MaxPeers)
+	} else if others := slices.DeleteFunc(slices.Clone(config.Peers), func(p Peer) bool { return p.ID == config.ID }); len(others) > MaxPeers {
+		return nil, fmt.Errorf("%d peers are more than the limit of %d", len(others), MaxPeers)
 	}
 	for _, p := range config.Peers {
 		switch {

@@ -117,7 +117,9 @@ func (m *Machine) Tick(now time.Time) []Action {
 			m.checkPeer(p)
 		}
 		if deadline.Passed(m.ceftiEnds, now) {
-			m.log("CEFTI ran out")
+			if m.log("CEFTI ran out"); m.state == associated {
+				m.store.Put(m.component(lfb.LastCEID), lfb.Number(m.primary.name()))
+			}
 			m.transit(preAssociation, onCEFTI)
 			m.toPreAssociation()
 		}

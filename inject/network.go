@@ -47,9 +47,10 @@ func (n *network) subject(r *record.Record) subject {
 			s.fe = s.header.Dst
 		}
 	}
-	if s.fe != 0 && s.fe.IsFE() {
+	if s.isFr = s.header.IsFr() || names.IsFrLink(r.Conn.Link); s.isFr {
+		s.fe = 0
 		return s
-	} else if s.isFr = s.header.IsFr() || names.IsFrLink(r.Conn.Link); s.isFr {
+	} else if s.fe != 0 && s.fe.IsFE() {
 		return s
 	}
 	if c := n.channels[r.Conn.ID]; c != nil && c.fe != 0 {

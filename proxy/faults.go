@@ -83,7 +83,7 @@ func (p *Proxy) resolve(link, ce, fe *string) error {
 // isFrTarget reports whether a name that is no link's stands for links between CEs.
 func (p *Proxy) isFrTarget(name string) bool {
 	_, err := p.link(name)
-	return err != nil && name != "" && slices.ContainsFunc(p.links, func(l *link) bool { return names.Covers(name, l.Name) })
+	return err != nil && name != "" && slices.ContainsFunc(p.links, func(l *link) bool { return names.Covers(strings.ToLower(name), l.Name) })
 }
 
 // Faults returns the faults in force or waiting, oldest first.

@@ -62,7 +62,9 @@ type pair struct {
 	probe                  uint64
 	probeAt                time.Time
 	asked                  map[question]time.Time
-	beatsOfFE, beatsOfCE   []Event
+	// askedAt is when the request was made that was answered last.
+	askedAt              time.Time
+	beatsOfFE, beatsOfCE []Event
 
 	// told is how many of the FE's announcements the CE has had, or came too late for.
 	told int

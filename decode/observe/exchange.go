@@ -42,6 +42,7 @@ func (o *Observer) observeExchange(p *pair, m decode.Message) {
 			return
 		}
 		delete(p.asked, q)
+		p.askedAt = at
 		event := o.emit(p, Event{Kind: Answered, Request: q.kind, Correlator: q.correlator, RoundTrip: o.now.Sub(at), Result: resultOf(m)})
 		if r := p.restoring(); r != nil && q.kind == decode.Config {
 			// A copy, since a summary may share the last.

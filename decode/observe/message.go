@@ -147,8 +147,12 @@ func (o *Observer) observeQueryResponse(p *pair, m decode.Message) {
 			e.reportsHot = mode == hotStandby
 		}
 		// An answer may be older than the announcements, so CEID only fills in
-		// for a master that is not known.
-		if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID); ok && e.master == nil && decode.ID(id).IsCE() {
+		// for a master that is not known, unless no announcement would name one.
+		isNews := e.master == nil
+		if !o.traits.NamesNewMaster() {
+			isNews = p.askedAt.After(e.masterSince)
+		}
+		if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID); ok && isNews && decode.ID(id).IsCE() {
 			if named := e.pair(decode.ID(id)); named != nil && (named.associated || named.epoch == 0) {
 				o.takeOver(named, o.now)
 			}
@@ -182,7 +186,9 @@ func (o *Observer) observeConfigResponse(p *pair, m decode.Message) {
 	}
 	// An FE obeys only its master. That finds the master of one that sends no
 	// events; an FE in hot standby that obeys a backup is at fault instead.
-	if matched && p.associated && e.master != p && o.traits.Backups != profile.Obeyed && (e.master == nil || sent.at.After(e.masterSince) && p.replaced(e.master)) {
+	isRecent := sent.at.After(e.masterSince)
+	isNews := e.master == nil && (isRecent || o.traits.NamesNewMaster()) || e.master != nil && isRecent && p.replaced(e.master)
+	if matched && p.associated && e.master != p && isNews && o.traits.Backups != profile.Obeyed {
 		o.takeOver(p, sent.at)
 	}
 	p.restoring().noteConfig(o.now)

@@ -4,10 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
-	"github.com/fpchaos/fpchaos/ce"
 	"github.com/fpchaos/fpchaos/internal/ceadmin"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 )
@@ -64,21 +62,35 @@ func (l *Lab) checkReady(ctx context.Context, fe scenario.Element) error {
 			return fmt.Errorf("%s is not associated with %s, as it should be in hot standby", fe.Name, backup.Name)
 		}
 	}
-	if admin, ok := l.Admin(*master); ok {
-		known, err := ceadmin.Client{Client: admin}.FEs(ctx)
-		if !slices.ContainsFunc(known, func(known ce.FE) bool { return known.ID == fe.ID && known.Synced }) {
-			return errors.Join(fmt.Errorf("%s has not configured %s", master.Name, fe.Name), err)
+	var missing error
+	for _, member := range l.scenario.Members(master.ID) {
+		if missing = l.checkConfigured(ctx, member, fe); missing == nil {
+			break
 		}
 	}
-	if admin, ok := l.Admin(*master); ok && l.scenario.Fr {
-		operator := ceadmin.Client{Client: admin}
-		known, _ := operator.FE(ctx, fe.ID)
-		if cluster, _ := operator.Cluster(ctx); !l.scenario.IsMirrored(known, cluster) {
-			return fmt.Errorf("%s has not mirrored %s to every CE, as the master of the cluster", master.Name, fe.Name)
-		}
+	if missing != nil {
+		return missing
 	}
 	if prober := l.probers[fe.ID]; prober != nil && prober.Await(ctx) != nil {
 		return fmt.Errorf("no probe gets through %s", fe.Name)
+	}
+	return nil
+}
+
+func (l *Lab) checkConfigured(ctx context.Context, master, fe scenario.Element) error {
+	admin, ok := l.Admin(master)
+	if !ok {
+		return nil
+	}
+	operator := ceadmin.Client{Client: admin}
+	known, err := operator.FE(ctx, fe.ID)
+	if !known.Synced {
+		return errors.Join(fmt.Errorf("%s has not configured %s", master.Name, fe.Name), err)
+	} else if !l.scenario.Fr {
+		return nil
+	}
+	if cluster, _ := operator.Cluster(ctx); !l.scenario.IsMirrored(known, cluster) {
+		return fmt.Errorf("%s has not mirrored %s to every CE, as the master of the cluster", master.Name, fe.Name)
 	}
 	return nil
 }

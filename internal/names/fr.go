@@ -1,9 +1,6 @@
 package names
 
-import (
-	"slices"
-	"strings"
-)
+import "strings"
 
 // Fr names all links between CEs at once.
 const Fr = "fr"
@@ -11,22 +8,26 @@ const Fr = "fr"
 // FrLink names the link over which one CE associates with another, as in "fr.ce2.ce1".
 func FrLink(from, to string) string { return Fr + "." + from + "." + to }
 
-// frEnds returns the CEs that follow "fr" in a name.
-func frEnds(name string) (ends []string, ok bool) {
-	if len(name) < len(Fr) || !strings.EqualFold(name[:len(Fr)], Fr) {
-		return nil, false
+// frEnds returns the CEs that follow "fr" in a name, of which there may be none or one.
+// It is asked of every message, and allocates nothing.
+func frEnds(name string) (first, second string, ok bool) {
+	rest, ok := strings.CutPrefix(name, Fr+".")
+	if !ok {
+		return "", "", name == Fr
 	}
-	words := strings.Split(strings.ToLower(name), ".")
-	return words[1:], words[0] == Fr && !slices.ContainsFunc(words[1:], func(word string) bool {
-		_, err := ParseCE(word)
-		return err != nil
-	})
+	first, second, hasTwo := strings.Cut(rest, ".")
+	return first, second, isCE(first) && (!hasTwo || isCE(second) && second != first)
+}
+
+func isCE(word string) bool {
+	number, ok := strings.CutPrefix(word, "ce")
+	return ok && number != "" && strings.Trim(number, "0123456789") == ""
 }
 
 // IsFrLink reports whether a name is of the form that [FrLink] gives.
 func IsFrLink(name string) bool {
-	ends, ok := frEnds(name)
-	return ok && len(ends) == 2
+	_, second, ok := frEnds(name)
+	return ok && second != ""
 }
 
 // Covers reports whether a fault on target is on a link. "fr" stands for all links between
@@ -35,10 +36,8 @@ func Covers(target, link string) bool {
 	if target == "" || target == link {
 		return true
 	}
-	wanted, isOfFr := frEnds(target)
-	if !isOfFr || len(wanted) > 2 || len(wanted) == 2 && wanted[0] == wanted[1] {
-		return false
-	}
-	ends, ok := frEnds(link)
-	return ok && len(ends) == 2 && !slices.ContainsFunc(wanted, func(ce string) bool { return !slices.Contains(ends, ce) })
+	first, second, isOfFr := frEnds(target)
+	from, to, _ := frEnds(link)
+	isAnEnd := func(ce string) bool { return ce == "" || ce == from || ce == to }
+	return isOfFr && IsFrLink(link) && isAnEnd(first) && isAnEnd(second)
 }

@@ -90,6 +90,7 @@ func (r *run) recovery(ctx context.Context, fe scenario.Element) string {
 		switch isMaster := element.ID == state.Master; {
 		case err != nil && state.IsAssociated(element.ID):
 			return scenario.Unknown + err.Error()
+		case element.Group != 0: // Any member may act for it.
 		case !isMaster && view.Master == element.ID:
 			return element.Name + " taking itself for a second master"
 		case isMaster && !view.Synced:
@@ -124,7 +125,7 @@ func (r *run) clusterRecovery(ctx context.Context, fe scenario.Element, state ob
 	operator, _ := r.Operator(*master)
 	if mode, isKnown := state.Settings["HAMode"]; own.Master != state.Master && isKnown && mode != 0 && master.Group == 0 {
 		return "a master, " + master.Name + ", that is not the cluster's"
-	} else if view, _ := operator.FE(asking, fe.ID); view.Mirrors < len(views)-1 {
+	} else if view, _ := operator.FE(asking, fe.ID); view.Mirrors < len(views)-1 && master.Group == 0 {
 		return "a backup with no copy of its tables"
 	}
 	return scenario.Recovered

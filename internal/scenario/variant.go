@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/fpchaos/fpchaos/ce"
+	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/internal/names"
 	"github.com/fpchaos/fpchaos/internal/yamlfile"
@@ -54,6 +55,12 @@ func (s *Scenario) FrLinks() (links []FrLink) {
 		}
 	}
 	return links
+}
+
+// Members returns the CEs that are one master with the given one: itself, or its group.
+func (s *Scenario) Members(id decode.ID) []Element {
+	one, _ := s.CE(id.String())
+	return slices.DeleteFunc(slices.Clone(s.CEs), func(e Element) bool { return e.ID != id && (one == nil || one.Group == 0 || e.Group != one.Group) })
 }
 
 // IsMirrored reports whether an FE's master, whose views these are, is the cluster's and

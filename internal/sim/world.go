@@ -183,12 +183,14 @@ func (n *feNode) unready() string {
 		return "has no master"
 	case n.scenario.HA.IsHot() && slices.ContainsFunc(status.CEs, func(row fe.CEState) bool { return row.Status != fe.Associated && row.Status != fe.IsMaster }):
 		return "is not associated with every CE, as it should be in hot standby"
-	case !n.ces[n.placeOf[status.Master]].machine.FE(n.ID).Synced:
-		return "has not been configured"
-	case n.scenario.Fr && !n.scenario.IsMirrored(n.ces[n.placeOf[status.Master]].machine.FE(n.ID), n.ces[n.placeOf[status.Master]].machine.Cluster()):
-		return "is not mirrored to every CE"
 	}
-	return ""
+	for _, member := range n.scenario.Members(status.Master) {
+		master := n.ces[n.placeOf[member.ID]].machine
+		if known := master.FE(n.ID); known.Synced && (!n.scenario.Fr || n.scenario.IsMirrored(known, master.Cluster())) {
+			return ""
+		}
+	}
+	return "has not been configured, or not mirrored to every CE of a cluster"
 }
 
 // Play probes every FE that it can until end, and returns a verdict on each invariant.

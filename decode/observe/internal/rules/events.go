@@ -134,13 +134,16 @@ func (e *element) checkChangedOrder(p *peer, named decode.ID, s sighting) {
 // isAtStart reports whether an event may be about an association's first moments,
 // or about what came before the records.
 func (e *element) isAtStart(p *peer) bool {
-	return p == e.master && len(e.former) == 0 && e.now.Sub(p.since.at) < patience
+	return p == e.master && len(e.former) == 0 && e.now.Sub(p.since.at) < patience && e.onProbation.Type == 0
 }
 
 func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
 	isLateCopy := e.master != nil && named != e.master.id && e.now.Sub(e.unpairedAt) < copyPatience
 	if e.isAtStart(p) || isLateCopy {
-		e.hasChanged = true
+		if e.hasChanged = true; named == e.master.id && !e.Traits().NamesNewMaster() {
+			e.doubts++
+			e.forgetMaster()
+		}
 		return
 	}
 	isSure := e.isMasterConfirmed || e.peer(named) != nil || !named.IsCE() || e.isWhole
@@ -161,7 +164,7 @@ func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
 func (e *element) followOnlyEvent(p *peer, s sighting) {
 	if !e.Traits().EventsToAll && p.isAssociated {
 		e.take(p, s, true)
-		e.mayHandOver = p.hasEarlyHandover()
+		e.mayHandOver = e.isHandingOver(p)
 	}
 }
 
@@ -200,5 +203,5 @@ func (e *element) primaryChanged(p *peer, named decode.ID, s sighting) {
 		e.take(chosen, s, true)
 		e.announced = s
 	}
-	e.mayHandOver, e.hasChanged = chosen != nil && chosen.hasEarlyHandover(), true
+	e.mayHandOver, e.hasChanged = e.isHandingOver(chosen), true
 }

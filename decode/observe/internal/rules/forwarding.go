@@ -27,7 +27,7 @@ type outage struct {
 func (e *element) noteOutage(c *change) {
 	// A Config just before may have taken the routes away.
 	// If the association was never made, an earlier CEFTI is running on.
-	o, isSteady := &outage{sign: c.sign, heard: c.heard}, e.now.Sub(e.configuredAt) > e.slack() && !c.isUnspoken
+	o, isSteady := &outage{sign: c.sign, heard: c.heard}, e.now.Sub(latest(e.configuredAt, e.restartedAt)) > e.slack() && !c.isUnspoken
 	cefti, hasCEFTI := c.timer(lfb.CEFTI)
 	switch {
 	case c.is(lfb.CEFailoverPolicy, 0):

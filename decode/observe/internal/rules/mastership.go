@@ -29,6 +29,7 @@ type mastership struct {
 	// mayHandOver is set from a write of CEID, to handoverTo, until it has shown.
 	mayHandOver, hasChanged bool
 	handoverTo              decode.ID
+	handoverBy              sighting
 
 	// first is the FE's first Setup, and triedBefore the links tried by then.
 	first                       sighting

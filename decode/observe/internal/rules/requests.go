@@ -31,8 +31,6 @@ type request struct {
 	writes []decode.Leaf
 	// handover is the change that it asks for, if any.
 	handover *change
-	// isEarlyHandover is set for one that passed before the news that its CE is the master.
-	isEarlyHandover bool
 }
 
 // requestLog is what an FE's requests leave to be judged later.
@@ -121,20 +119,16 @@ func (e *element) write(p *peer, r *request, leaf decode.Leaf) {
 		e.forgetMaster()
 		e.mayHandOver = true
 	} else if ok && leaf.Op == decode.Set && decode.ID(id) != p.id {
-		if e.mayHandOver, e.handoverTo, r.isEarlyHandover = true, decode.ID(id), p != e.master; p == e.master {
+		if e.mayHandOver, e.handoverTo, e.handoverBy = true, decode.ID(id), r.sighting; p == e.master {
 			e.lose(byHandover, r.sighting)
 			r.handover, e.change.to = e.change, e.handoverTo
 		}
 	}
 }
 
-func (p *peer) hasEarlyHandover() bool {
-	for _, r := range p.requests {
-		if r.isEarlyHandover {
-			return true
-		}
-	}
-	return false
+// isHandingOver is for news that p is the master, which its handover may have overtaken.
+func (e *element) isHandingOver(p *peer) bool {
+	return p != nil && e.mayHandOver && e.handoverBy.Src == p.id && e.now.Sub(e.handoverBy.at) <= e.slack()
 }
 
 // hasOpenWrite reports whether FEPO may be about to change.
