@@ -58,6 +58,8 @@ func TestEveryBuiltInScenarioPasses(t *testing.T) {
 		"crash-in-transaction": "crash", "fe-restart": "restart", "flapping": "flap", "frozen-master": "freeze", "handover": "handover",
 		"heartbeat-loss": "drop", "hot-crash": "crash", "old-master-returns": "crash", "one-way-loss": "blackhole", "policy-0": "crash",
 		"short-pause": "", "silent-link-loss": "blackhole", "split-brain": "", "teardown": "teardown",
+		"fencing": "", "fr-crash": "crash", "fr-crash-in-sync": "crash", "fr-disagreement": "reset handover", "fr-partition": "crash",
+		"multicast-master": "crash", "unconfirmed-master": "crash drop",
 	}
 	var listed map[string]string
 	if err := json.Unmarshal([]byte(run(t, "run", "--list", "--json")), &listed); err != nil || len(listed) != len(wantCauses) {
@@ -69,7 +71,7 @@ func TestEveryBuiltInScenarioPasses(t *testing.T) {
 	places := make(chan struct{}, 6)
 	if hasRaceDetector {
 		// It is slow. These few pass through most of the code.
-		listed, places = map[string]string{"bad-links": "", "crash-in-transaction": "", "frozen-master": "", "split-brain": ""}, make(chan struct{}, 2)
+		listed, places = map[string]string{"bad-links": "", "crash-in-transaction": "", "frozen-master": "", "fr-crash": ""}, make(chan struct{}, 2)
 	}
 	for name := range listed {
 		places <- struct{}{}
@@ -97,7 +99,7 @@ func checkBuiltIn(t *testing.T, name, wantCauses string) {
 	}
 	// A capture may start at any moment, and then knows nothing but the tolerance.
 	records := captures.Read(t, filepath.Join(dir, "recording.pcapng"))
-	begin := record.Record{Kind: record.Begin, Run: record.Run{Known: record.Known{Tolerance: cehdi / 2}}}
+	begin := record.Record{Kind: record.Begin, Run: record.Run{Known: record.Known{Tolerance: cehdi / 2, Profile: records[0].Run.Known.Profile}}}
 	for i := 1; i < len(records); i += 7 {
 		if late := result.New(captures.Judge(append([]record.Record{begin}, records[i:]...))); !late.Passed {
 			t.Fatalf("from record %d on: %+v", i, late.Rules)
