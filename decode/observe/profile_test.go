@@ -25,7 +25,7 @@ func verdictOf(s *script, rule string) (verdict.Rule, string) {
 
 func TestANewMasterMustBeConfirmedInTheTimeOfItsDraft(t *testing.T) {
 	for p, limit := range map[profile.Profile]int{profile.Draft05: 2000, profile.Draft01: 5000} {
-		for wait, want := range map[int]verdict.Outcome{limit: verdict.Pass, limit * 3 / 2: verdict.Fail} {
+		for wait, want := range map[int]string{limit: verdict.Pass, limit * 3 / 2: verdict.Fail} {
 			s := standingUnder(t, p).dies(ceC).down(ceC, ceA, ceB).idle(wait, bothBackups).writes(ceA, decode.Set, value(word(uint32(ceA)), ceid))
 			if got, all := verdictOf(s, "confirmation"); got.Verdict != want || strings.Contains(all, "\n") {
 				t.Errorf("%s, after %d ms: %s, with %q", p, wait, got.Verdict, all)
