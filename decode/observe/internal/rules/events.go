@@ -147,6 +147,9 @@ func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
 		return
 	}
 	isSure := e.isMasterConfirmed || e.peer(named) != nil || !named.IsCE() || e.isWhole
+	if known := e.peer(named); known != nil && known.epoch > 0 && !e.Traits().NamesNewMaster() {
+		isSure = false // It may have been master for a moment, unseen.
+	}
 	if m := e.master; m != nil && (len(e.former) == 0 || named == m.id && p != m) {
 		e.lose(bySilence, s)
 	} else if e.last != nil {
@@ -164,7 +167,7 @@ func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
 func (e *element) followOnlyEvent(p *peer, s sighting) {
 	if !e.Traits().EventsToAll && p.isAssociated {
 		e.take(p, s, true)
-		e.mayHandOver = e.isHandingOver(p)
+		e.endHandover(p)
 	}
 }
 
@@ -203,5 +206,6 @@ func (e *element) primaryChanged(p *peer, named decode.ID, s sighting) {
 		e.take(chosen, s, true)
 		e.announced = s
 	}
-	e.mayHandOver, e.hasChanged = e.isHandingOver(chosen), true
+	e.hasChanged = true
+	e.endHandover(chosen)
 }

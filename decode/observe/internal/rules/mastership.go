@@ -56,6 +56,8 @@ type change struct {
 	// isUnspoken is set if the FE never spoke in the association: it may have given
 	// its Setup up before the answer came.
 	isUnspoken bool
+	// isUnconfirmed is set if the old master was still to write CEID.
+	isUnconfirmed bool
 }
 
 func (e *element) isBackup(p *peer) bool { return e.master != nil && p != e.master && p.isAssociated }
@@ -91,7 +93,7 @@ func (e *element) mayHaveBeenMaster(p *peer) {
 func (e *element) lose(how ending, s sighting) {
 	old := e.master
 	c := &change{old: old, how: how, sign: s, heard: old.heard, proven: old.proven, silence: e.silence(old), settings: e.settings}
-	c.isUnspoken = old.told.Type == 0
+	c.isUnspoken, c.isUnconfirmed = old.told.Type == 0, e.onProbation.Type != 0
 	for _, p := range e.peers {
 		if p != old && e.isLively(p) && e.now.Sub(p.since.at) > e.slack() {
 			c.standby = append(c.standby, p)
@@ -99,7 +101,7 @@ func (e *element) lose(how ending, s sighting) {
 			e.mayHaveBeenMaster(p)
 		}
 	}
-	if e.onProbation.Type != 0 && how == bySilence {
+	if c.isUnconfirmed && how == bySilence {
 		how, c.how = byChoice, byChoice // It need not be silent to be left.
 	}
 	e.onProbation = sighting{}

@@ -126,9 +126,12 @@ func (e *element) write(p *peer, r *request, leaf decode.Leaf) {
 	}
 }
 
-// isHandingOver is for news that p is the master, which its handover may have overtaken.
-func (e *element) isHandingOver(p *peer) bool {
-	return p != nil && e.mayHandOver && e.handoverBy.Src == p.id && e.now.Sub(e.handoverBy.at) <= e.slack()
+// endHandover is for news that p is the master, which a handover of p's may have overtaken.
+func (e *element) endHandover(p *peer) {
+	if e.mayHandOver = p != nil && e.mayHandOver && e.handoverBy.Src == p.id && e.now.Sub(e.handoverBy.at) <= e.slack(); e.mayHandOver {
+		e.doubts++
+		e.forgetMaster()
+	}
 }
 
 // hasOpenWrite reports whether FEPO may be about to change.
