@@ -23,13 +23,17 @@ import (
 
 const tookOver = "from 0x40000001 to 0x40000002 took"
 
+func (p *wireProxy) connections() (all []proxy.Connection) {
+	p.t.Helper()
+	testenv.Check(p.t, json.Unmarshal([]byte(p.fault("connections", "--json").exits(0)), &all))
+	return all
+}
+
 // awaitHeartbeats waits until the proxy has seen so many more from the first CE.
 func (p *wireProxy) awaitHeartbeats(count uint64) {
 	p.t.Helper()
 	seen := func() (messages uint64) {
-		var connections []proxy.Connection
-		testenv.Check(p.t, json.Unmarshal([]byte(p.fault("connections", "--json").exits(0)), &connections))
-		for _, c := range connections {
+		for _, c := range p.connections() {
 			if c.Channel == decode.LP && c.CE.Addr().Is4() {
 				messages += c.FromCE.Messages
 			}
@@ -232,6 +236,22 @@ func TestInlineAndPassiveProxiesAgreeOnARealCrash(t *testing.T) {
 	}
 	contains(t, inline.stdout.String(), "0x40000002  crash")
 	contains(t, passive.stdout.String(), "0x40000002  connection lost")
+}
+
+func TestInlineProxyJoinsIPFragments(t *testing.T) {
+	t.Parallel()
+	n := newRouted(t, tml.SCTPInUDP)
+	n.exec("ce1", "ip", "route", "change", "default", "via", "10.0.1.1", "mtu", "600").exits(0)
+	p := n.startProxy("router", "--inline")
+	n.startElements()
+	// The rules for fragments follow a moment after the CE is found.
+	routes := 0
+	testenv.Eventually(t, "a fragmented Config is seen", func() bool {
+		routes += 200
+		n.loadRoutes(routes)
+		return slices.ContainsFunc(p.connections(), func(c proxy.Connection) bool { return c.CE.Addr().Is4() && c.FromCE.Bytes > c.FromCE.Messages*200 })
+	})
+	p.finish()
 }
 
 // On a router, any interface shows each packet twice.

@@ -32,6 +32,9 @@ type wire struct {
 	// findsLinks is set if each CE on the standard ports becomes a link. Links then
 	// change under mu alone.
 	findsLinks, isPassive bool
+	// foundMu is held, before mu, while the source is told of the links that were found.
+	foundMu      sync.Mutex
+	foundWatched int
 }
 
 func (p *Proxy) newWire(config Config) *wire {
@@ -116,8 +119,29 @@ func (p *Proxy) found(site inline.Site) bool {
 	} else if len(p.links) == MaxLinks {
 		return false
 	}
-	p.links = append(p.links, &link{Link: Link{Name: site.Link, Upstream: site.Address().String()}, upstream: site.Address()})
+	p.links = append(p.links, &link{Link: Link{Name: site.Link, Upstream: site.Address().String()}, upstream: site.Address(), sites: []inline.Site{site}})
+	p.workers.Go(p.watchFound)
 	return true
+}
+
+// watchFound brings the source the IP fragments of those CEs, which have no port to go by.
+func (p *Proxy) watchFound() {
+	w, sites := p.wire, inline.StandardSites()
+	w.foundMu.Lock()
+	defer w.foundMu.Unlock()
+	p.mu.Lock()
+	links := p.links
+	p.mu.Unlock()
+	if len(links) == w.foundWatched {
+		return
+	}
+	for _, l := range links {
+		sites = append(sites, l.sites...)
+	}
+	if err := w.source.Watch(sites); err != nil {
+		w.logger.Error(err.Error())
+	}
+	w.foundWatched = len(links)
 }
 
 // parseLink takes a link that has only its CE's address.

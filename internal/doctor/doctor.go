@@ -9,11 +9,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fpchaos/fpchaos/internal/intercept"
 	"github.com/fpchaos/fpchaos/internal/tml"
 	"github.com/fpchaos/fpchaos/proxy"
 )
-
-const dropIn = "/usr/share/fpchaos/systemd/capabilities.conf"
 
 // patience ends a check whose packets a firewall drops.
 const patience = 5 * time.Second
@@ -58,13 +57,13 @@ var checks = []Check{
 	{
 		name: "inline", purpose: "proxy --inline", isLinuxOnly: true,
 		try:     onTheWire(proxy.Config{Inline: true}),
-		remedy:  "run with CAP_NET_ADMIN, which the service gets from " + dropIn + "; if the kernel refuses, as root run modprobe -a nf_tables nft_queue nfnetlink_queue",
+		remedy:  "run with CAP_NET_ADMIN, which the service gets from " + intercept.DropIn + "; if the kernel refuses, as root run modprobe -a nf_tables nft_queue nfnetlink_queue",
 		instead: "the relay, proxy --link NAME=LISTEN,UPSTREAM",
 	},
 	{
 		name: "passive", purpose: "proxy --passive", isLinuxOnly: true,
 		try:     onTheWire(proxy.Config{Passive: "lo"}),
-		remedy:  "run with CAP_NET_RAW, which the service gets from " + dropIn,
+		remedy:  "run with CAP_NET_RAW, which the service gets from " + intercept.DropIn,
 		instead: "a capture file, with fpchaos check or report",
 	},
 	{

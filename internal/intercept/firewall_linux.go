@@ -32,7 +32,7 @@ const (
 // neither change nor override the host's other rules.
 type firewall struct {
 	queue uint16
-	// isForAnyHost leaves addresses out of the matching.
+	// isForAnyHost leaves addresses out of the matching, but for that of fragments.
 	isForAnyHost bool
 	// usesXtables is for a kernel without the queue statement of nftables. It is the second
 	// choice, since nft cannot load a ruleset again that it has listed with such a rule.
@@ -46,10 +46,10 @@ func findFirewall() (f firewall, err error) {
 		f.usesXtables = true
 		err = f.try()
 	}
-	if errors.Is(err, os.ErrPermission) {
-		return f, errors.New("inline mode needs CAP_NET_ADMIN: run it as root, or grant that with setcap cap_net_admin+ep")
-	} else if err == nil {
+	if err == nil {
 		return f, nil
+	} else if refusal := explainRefusal("inline", "CAP_NET_ADMIN", err); refusal != nil {
+		return f, refusal
 	}
 	// The error has a copy of errno for each rule.
 	if errno, ok := errors.AsType[syscall.Errno](err); ok {

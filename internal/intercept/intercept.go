@@ -11,6 +11,9 @@ import (
 // AnyInterface stands for all of them.
 const AnyInterface = "any"
 
+// DropIn is where the package puts the file that lets its service use either source.
+const DropIn = "/usr/share/fpchaos/systemd/capabilities.conf"
+
 // Config says whom a source tells. It may call the functions until it is closed.
 type Config struct {
 	// Arrive gets each IP packet to keep, one at a time.

@@ -2,10 +2,10 @@ package intercept
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -38,18 +38,20 @@ func Listen(config Config, name string) (Source, error) {
 	}
 	l := &listener{Config: config}
 	l.socket, err = packet.Listen(device, packet.Datagram, unix.ETH_P_ALL, &packet.Config{Filter: filterFor(nil)})
-	if errors.Is(err, os.ErrPermission) {
-		return nil, errors.New("passive mode needs CAP_NET_RAW: run it as root, or grant that with setcap cap_net_raw+ep")
-	} else if err != nil {
-		return nil, fmt.Errorf("listen on %s: %w", name, tml.Cause(err))
+	if err != nil {
+		return nil, listenError(name, err)
 	}
 	if l.growBuffer(); name != AnyInterface {
 		if err := l.socket.SetPromiscuous(true); err != nil {
-			return nil, errors.Join(fmt.Errorf("listen on %s: %w", name, tml.Cause(err)), l.socket.Close())
+			return nil, errors.Join(listenError(name, err), l.socket.Close())
 		}
 	}
 	l.reader.Go(l.read)
 	return l, nil
+}
+
+func listenError(name string, err error) error {
+	return cmp.Or(explainRefusal("passive", "CAP_NET_RAW", err), fmt.Errorf("listen on %.64s: %w", name, tml.Cause(err)))
 }
 
 func findInterface(name string) (*net.Interface, error) {
@@ -58,7 +60,7 @@ func findInterface(name string) (*net.Interface, error) {
 	}
 	all, err := net.Interfaces()
 	if err != nil {
-		return nil, err
+		return nil, listenError(name, err)
 	}
 	var names []string
 	for _, device := range all {

@@ -70,14 +70,17 @@ func (f firewall) rules(v version, ports, hosts *nftables.Set) (rules [][]expr.A
 	queueIfIn := func(set *nftables.Set) []expr.Any {
 		return []expr.Any{&expr.Lookup{SourceRegister: first, SetName: set.Name, SetID: set.ID}, f.target()}
 	}
+	protocol := []expr.Any{&expr.Meta{Register: first + size/4, Key: expr.MetaKeyL4PROTO}}
 	for end := range uint32(2) {
-		host := []expr.Any{&expr.Payload{DestRegister: first, Base: expr.PayloadBaseNetworkHeader, Offset: v.sourceOffset + end*size, Len: size}}
+		address := []expr.Any{&expr.Payload{DestRegister: first, Base: expr.PayloadBaseNetworkHeader, Offset: v.sourceOffset + end*size, Len: size}}
+		host := slices.Concat(address, protocol)
+		rules = append(rules, slices.Concat(isLaterFragment, host, queueIfIn(hosts)))
 		if f.isForAnyHost {
-			host = append(host, &expr.Bitwise{SourceRegister: first, DestRegister: first, Len: size, Mask: zeros, Xor: zeros})
+			host = slices.Concat(address, []expr.Any{&expr.Bitwise{SourceRegister: first, DestRegister: first, Len: size, Mask: zeros, Xor: zeros}}, protocol)
+			rules = append(rules, slices.Concat(isLaterFragment, host, queueIfIn(hosts)))
 		}
-		host = append(host, &expr.Meta{Register: first + size/4, Key: expr.MetaKeyL4PROTO})
 		port := []expr.Any{&expr.Payload{DestRegister: first + size/4 + 1, Base: expr.PayloadBaseTransportHeader, Offset: 2 * end, Len: 2}}
-		rules = append(rules, slices.Concat(host, port, queueIfIn(ports)), slices.Concat(isLaterFragment, host, queueIfIn(hosts)), slices.Concat(isUnreachable, host, queueIfIn(hosts)))
+		rules = append(rules, slices.Concat(host, port, queueIfIn(ports)), slices.Concat(isUnreachable, host, queueIfIn(hosts)))
 	}
 	return rules
 }
