@@ -21,7 +21,11 @@ import (
 	"github.com/fpchaos/fpchaos/proxy"
 )
 
-const tookOver = "from 0x40000001 to 0x40000002 took"
+const (
+	tookOver = "from 0x40000001 to 0x40000002 took"
+	// echo is where probes go that are to cross the proxy as a link's packets do.
+	echo = "10.0.1.2:7000"
+)
 
 func (p *wireProxy) connections() (all []proxy.Connection) {
 	p.t.Helper()
@@ -116,6 +120,9 @@ func TestInlineLossLosesNoMessageOnHP(t *testing.T) {
 			}
 		}
 		expectEachConfigAnsweredOnce(t, records)
+		if n.undelivered("ce1") == 0 {
+			t.Error("the kernel has dropped no packet")
+		}
 		if held == 0 || len(late) > 0 {
 			t.Errorf("%d messages were late, and %d never came; want some, and none", held, len(late))
 		}
@@ -130,14 +137,17 @@ func TestAKilledInlineProxyMakesNoFailover(t *testing.T) {
 	testenv.Check(t, firewall.Flush())
 	// Two, so that one leaves tables behind whose name the next proxy has no use for.
 	first := n.startProxy("router", "--inline", "--link", "ce2="+n.addresses[1])
-	second := n.startProxy("router", "--inline", "--link", "ce1="+n.addresses[0])
+	second := n.startProxy("router", "--inline", "--link", "ce1="+n.addresses[0], "--link", "echo=sctp+udp://"+echo)
 	n.expectTables("router", "fpchaos_6704 fpchaos_6705 theirs")
 	n.startElements("--cehdi", (2 * cehdi).String())
 	second.fault("add", "delay", "ce1", "--delay", "20ms").exits(0)
+	n.launch("ce1", "probe", "--echo", echo).await("listens")
 	second.awaitHeartbeats(1)
 	first.signal(os.Kill).exits(-1)
 	second.signal(os.Kill).exits(-1)
 	killedAt := time.Now()
+	// Packets pass at once, and not only when the rules lapse.
+	n.launch("fe", "probe", "--to", echo, "--rate", "100", "--for", "100ms", "--max-lost", "5").exits(0)
 	for routes := 10; routes < 12 || time.Since(killedAt) < 3*cehdi; routes++ {
 		n.loadRoutes(routes)
 	}
@@ -163,13 +173,13 @@ func TestAKilledInlineProxyMakesNoFailover(t *testing.T) {
 func TestPacketsPassAStoppedOrOverloadedInlineProxy(t *testing.T) {
 	t.Parallel()
 	n := newRouted(t, tml.SCTPInUDP)
-	p := n.startInline("router", "--link", "flood=sctp+udp://10.0.1.2:7000")
+	p := n.startInline("router", "--link", "flood=sctp+udp://"+echo)
 	n.startElements()
-	n.launch("ce1", "probe", "--echo", "10.0.1.2:7000").await("listens")
+	n.launch("ce1", "probe", "--echo", echo).await("listens")
 
 	// These pass as the queue overflows. A busy host may take a second go to fill it in time.
 	flood := func(rate, lasts string) string {
-		return n.launch("fe", "probe", "--to", "10.0.1.2:7000", "--rate", rate, "--for", lasts).exits(0)
+		return n.launch("fe", "probe", "--to", echo, "--rate", rate, "--for", lasts).exits(0)
 	}
 	var sent, lost int
 	testenv.Eventually(t, "the queue has overflowed", func() bool {

@@ -156,6 +156,15 @@ func (n *routed) expectNoFailover() {
 	}
 }
 
+// undelivered is the kernel's count of IPv4 packets that came in and reached no protocol.
+func (n *routed) undelivered(host string) (packets int) {
+	n.t.Helper()
+	// The second line has InReceives in column 4, and InDelivers in column 10.
+	_, err := fmt.Sscan(n.exec(host, "awk", "NR == 2 {print $4 - $10}", "/proc/net/snmp").exits(0), &packets)
+	testenv.Check(n.t, err)
+	return packets
+}
+
 func (n *routed) firewall(host string) *nftables.Conn {
 	n.t.Helper()
 	namespace, err := os.Open("/run/netns/" + n.prefix + host)

@@ -181,6 +181,39 @@ func TestOnlyThePacketsOfASiteAreTouched(t *testing.T) {
 	}
 }
 
+func TestThePathsOfAMultiHomedCEAreOneChannel(t *testing.T) {
+	s, second := connected(t), ceSite
+	second.Host = netip.MustParseAddr("198.51.100.1")
+	s.SetSites([]Site{ceSite, second})
+	remove := s.add(inject.Fault{Kind: inject.Blackhole})
+	s.isDropped(fe, s.data(1, decode.ConfigResponse))
+	s.at = netip.AddrPortFrom(second.Host, second.Port)
+	s.isDropped(fe, s.data(1, decode.ConfigResponse))
+	remove()
+	s.passes(fe, s.data(1, decode.ConfigResponse))
+	s.expect("fe ConfigResponse #1, fe released #1")
+}
+
+func TestACEOnTheStandardPortsIsFoundUnlessTurnedDown(t *testing.T) {
+	s, found := newScript(t), []Site(nil)
+	s.Found = func(site Site) bool {
+		found = append(found, site)
+		return site.Host == ceSite.Host
+	}
+	s.Machine = New(s.Config)
+	s.at = netip.AddrPortFrom(ceSite.Host, decode.LP.Port())
+	s.passes(ce, s.data(1, decode.Heartbeat))
+	s.expect("ce Heartbeat")
+	if want := (Site{"192.0.2.1", ceSite.Transport, ceSite.Host, decode.HP.Port()}); !slices.Equal(found, []Site{want}) {
+		t.Errorf("found %+v, want %+v", found, want)
+	}
+	s.at = netip.MustParseAddrPort("192.0.2.2:6704")
+	s.passes(ce, s.data(1, decode.Config))
+	if len(s.records) != 1 || s.records[0].Kind != record.Gap || len(s.Channels()) != 1 {
+		t.Errorf("got %+v", s.records)
+	}
+}
+
 func TestASilentChannelIsForgotten(t *testing.T) {
 	s := connected(t)
 	if s.wait(openPatience - 1); len(s.Channels()) != 1 {
