@@ -3,6 +3,11 @@
 # Any other host needs FPCHAOS_TOKEN in /etc/fpchaos/environment.
 api: 127.0.0.1:8474
 
+# In place of relaying, with no listen in the links. Either needs the drop-in
+# /usr/share/fpchaos/systemd/capabilities.conf.
+# inline: true
+# passive: eth0
+
 # One for each CE. Links can also be added through the API, until the next restart.
 # links:
 #   - name: ce1
