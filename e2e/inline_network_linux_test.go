@@ -35,7 +35,7 @@ type routed struct {
 	fe        *process
 }
 
-// The first CE has IPv4, and the second IPv6.
+// The first CE has IPv4, and the second IPv6. Without nodad, an address is tentative for a moment.
 const (
 	routerSetup = `link set lo up
 link add to-fe up type veth peer eth0 netns NSfe
@@ -43,16 +43,16 @@ link add to-ce1 up type veth peer eth0 netns NSce1
 link add to-ce2 up type veth peer eth0 netns NSce2
 address add 10.0.0.1/24 dev to-fe
 address add 10.0.1.1/24 dev to-ce1
-address add 2001:db8::1/64 dev to-fe
-address add 2001:db8:2::1/64 dev to-ce2
+address add 2001:db8::1/64 dev to-fe nodad
+address add 2001:db8:2::1/64 dev to-ce2 nodad
 `
 	hostSetup = "link set lo up\nlink set eth0 up\n"
 )
 
 var hostAddresses = map[string]string{
-	"fe":  "address add 10.0.0.2/24 dev eth0\nroute add default via 10.0.0.1\naddress add 2001:db8::2/64 dev eth0\nroute add default via 2001:db8::1\n",
+	"fe":  "address add 10.0.0.2/24 dev eth0\nroute add default via 10.0.0.1\naddress add 2001:db8::2/64 dev eth0 nodad\nroute add default via 2001:db8::1\n",
 	"ce1": "address add 10.0.1.2/24 dev eth0\nroute add default via 10.0.1.1\n",
-	"ce2": "address add 2001:db8:2::2/64 dev eth0\nroute add default via 2001:db8:2::1\n",
+	"ce2": "address add 2001:db8:2::2/64 dev eth0 nodad\nroute add default via 2001:db8:2::1\n",
 }
 
 func newRouted(t *testing.T, transport tml.Transport) *routed {
