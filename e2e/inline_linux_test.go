@@ -83,7 +83,7 @@ func TestInlineBlackholeMakesAFailover(t *testing.T) {
 		p.fault("rm", "f1").exits(0)
 		n.ces[0].await("a backup of FE")
 		p.finish()
-		n.expectTables("router", "")
+		n.expectTables("")
 		if got := p.stdout.String(); strings.Count(got, "  0x00000001  ") != 1 || !strings.Contains(got, "0x40000002  blackhole") {
 			t.Errorf("want one failover, by the blackhole, in:\n%s", got)
 		}
@@ -138,7 +138,7 @@ func TestAKilledInlineProxyMakesNoFailover(t *testing.T) {
 	// Two, so that one leaves tables behind whose name the next proxy has no use for.
 	first := n.startProxy("router", "--inline", "--link", "ce2="+n.addresses[1])
 	second := n.startProxy("router", "--inline", "--link", "ce1="+n.addresses[0], "--link", "echo=sctp+udp://"+echo)
-	n.expectTables("router", "fpchaos_6704 fpchaos_6705 theirs")
+	n.expectTables("fpchaos_6704 fpchaos_6705 theirs")
 	n.startElements("--cehdi", (2 * cehdi).String())
 	second.fault("add", "delay", "ce1", "--delay", "20ms").exits(0)
 	n.launch("ce1", "probe", "--echo", echo).await("listens")
@@ -152,11 +152,11 @@ func TestAKilledInlineProxyMakesNoFailover(t *testing.T) {
 		n.loadRoutes(routes)
 	}
 	n.expectNoFailover()
-	n.expectTables("router", "fpchaos_6704 fpchaos_6705 theirs")
+	n.expectTables("fpchaos_6704 fpchaos_6705 theirs")
 
 	// The next finds the CEs by itself, in mid-association.
 	next := n.startProxy("router", "--inline")
-	n.expectTables("router", "fpchaos_6704 theirs")
+	n.expectTables("fpchaos_6704 theirs")
 	next.awaitHeartbeats(2)
 	contains(t, next.fault("links").exits(0), "10.0.1.2:9899", "sctp+udp://[2001:db8:2::2]:9899")
 
@@ -166,7 +166,7 @@ func TestAKilledInlineProxyMakesNoFailover(t *testing.T) {
 	testenv.Eventually(t, "the query is held", func() bool { return !strings.Contains(next.fault("list", "--json").exits(0), `"hits":0`) })
 	next.finish()
 	query.exits(0)
-	n.expectTables("router", "theirs")
+	n.expectTables("theirs")
 	n.expectNoFailover()
 }
 
@@ -288,15 +288,17 @@ func TestDoctorTriesInlineAndPassive(t *testing.T) {
 	t.Parallel()
 	n := newRouted(t, tml.SCTPInUDP)
 	testenv.Program(t, "setpriv")
-	for capability, works := range map[string]string{"net_admin": "inline", "net_raw": "passive"} {
+	modes := map[string]string{"net_admin": "inline", "net_raw": "passive"}
+	for capability, works := range modes {
 		found := findings(t, n.exec("router", "setpriv", "--bounding-set", "-all,+"+capability, "--inh-caps", "-all", binary, "doctor", "inline", "passive", "--json").exits(1))
-		for mode, needs := range map[string]string{"inline": "CAP_NET_ADMIN", "passive": "CAP_NET_RAW"} {
+		for own, mode := range modes {
+			needs := "CAP_" + strings.ToUpper(own)
 			if f := found[mode]; f.Works != (mode == works) || !f.Works && (!strings.Contains(f.Problem, needs) || !strings.Contains(f.Remedy, needs)) {
 				t.Errorf("with only %s, got %+v", capability, f)
 			}
 		}
 	}
-	n.expectTables("router", "")
+	n.expectTables("")
 }
 
 func TestInlineAndPassiveSayWhatTheyLack(t *testing.T) {
@@ -322,5 +324,5 @@ func TestInlineAndPassiveSayWhatTheyLack(t *testing.T) {
 		command.exits(2)
 		contains(t, command.stderr.String(), want)
 	}
-	n.expectTables("router", "")
+	n.expectTables("")
 }

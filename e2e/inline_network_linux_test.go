@@ -64,7 +64,8 @@ func newRouted(t *testing.T, transport tml.Transport) *routed {
 	port, settings := 6704, "echo 0 >ipv6/conf/default/accept_dad; echo 1 >ipv4/ip_forward; echo 1 >ipv6/conf/all/forwarding"
 	if transport == tml.SCTPInUDP {
 		port = 9899
-	} else if transport == tml.KernelSCTP {
+	}
+	if transport == tml.KernelSCTP {
 		tmltest.NeedKernelSCTP(t)
 		settings += "; echo none >sctp/cookie_hmac_alg; echo 250 >sctp/rto_min; echo 250 >sctp/rto_initial"
 	}
@@ -187,9 +188,10 @@ func (n *routed) tables(host string) string {
 	return strings.Join(slices.Compact(names), " ")
 }
 
-func (n *routed) expectTables(host, want string) {
+// expectTables looks at the router's.
+func (n *routed) expectTables(want string) {
 	n.t.Helper()
-	if got := n.tables(host); got != want {
+	if got := n.tables("router"); got != want {
 		n.t.Fatalf("the firewall has the tables %q, want %q", got, want)
 	}
 }
