@@ -21,15 +21,23 @@ import (
 	"github.com/fpchaos/fpchaos/proxy"
 )
 
-const tookOver = "from 0x40000001 to 0x40000002 took"
+const (
+	tookOver = "from 0x40000001 to 0x40000002 took"
+	// echo is where probes go that are to cross the proxy as a link's packets do.
+	echo = "10.0.1.2:7000"
+)
+
+func (p *wireProxy) connections() (all []proxy.Connection) {
+	p.t.Helper()
+	testenv.Check(p.t, json.Unmarshal([]byte(p.fault("connections", "--json").exits(0)), &all))
+	return all
+}
 
 // awaitHeartbeats waits until the proxy has seen so many more from the first CE.
 func (p *wireProxy) awaitHeartbeats(count uint64) {
 	p.t.Helper()
 	seen := func() (messages uint64) {
-		var connections []proxy.Connection
-		testenv.Check(p.t, json.Unmarshal([]byte(p.fault("connections", "--json").exits(0)), &connections))
-		for _, c := range connections {
+		for _, c := range p.connections() {
 			if c.Channel == decode.LP && c.CE.Addr().Is4() {
 				messages += c.FromCE.Messages
 			}
@@ -75,7 +83,7 @@ func TestInlineBlackholeMakesAFailover(t *testing.T) {
 		p.fault("rm", "f1").exits(0)
 		n.ces[0].await("a backup of FE")
 		p.finish()
-		n.expectTables("router", "")
+		n.expectTables("")
 		if got := p.stdout.String(); strings.Count(got, "  0x00000001  ") != 1 || !strings.Contains(got, "0x40000002  blackhole") {
 			t.Errorf("want one failover, by the blackhole, in:\n%s", got)
 		}
@@ -112,6 +120,9 @@ func TestInlineLossLosesNoMessageOnHP(t *testing.T) {
 			}
 		}
 		expectEachConfigAnsweredOnce(t, records)
+		if n.undelivered("ce1") == 0 {
+			t.Error("the kernel has dropped no packet")
+		}
 		if held == 0 || len(late) > 0 {
 			t.Errorf("%d messages were late, and %d never came; want some, and none", held, len(late))
 		}
@@ -126,23 +137,26 @@ func TestAKilledInlineProxyMakesNoFailover(t *testing.T) {
 	testenv.Check(t, firewall.Flush())
 	// Two, so that one leaves tables behind whose name the next proxy has no use for.
 	first := n.startProxy("router", "--inline", "--link", "ce2="+n.addresses[1])
-	second := n.startProxy("router", "--inline", "--link", "ce1="+n.addresses[0])
-	n.expectTables("router", "fpchaos_6704 fpchaos_6705 theirs")
+	second := n.startProxy("router", "--inline", "--link", "ce1="+n.addresses[0], "--link", "echo=sctp+udp://"+echo)
+	n.expectTables("fpchaos_6704 fpchaos_6705 theirs")
 	n.startElements("--cehdi", (2 * cehdi).String())
 	second.fault("add", "delay", "ce1", "--delay", "20ms").exits(0)
+	n.launch("ce1", "probe", "--echo", echo).await("listens")
 	second.awaitHeartbeats(1)
 	first.signal(os.Kill).exits(-1)
 	second.signal(os.Kill).exits(-1)
 	killedAt := time.Now()
+	// Packets pass at once, and not only when the rules lapse.
+	n.launch("fe", "probe", "--to", echo, "--rate", "100", "--for", "100ms", "--max-lost", "5").exits(0)
 	for routes := 10; routes < 12 || time.Since(killedAt) < 3*cehdi; routes++ {
 		n.loadRoutes(routes)
 	}
 	n.expectNoFailover()
-	n.expectTables("router", "fpchaos_6704 fpchaos_6705 theirs")
+	n.expectTables("fpchaos_6704 fpchaos_6705 theirs")
 
 	// The next finds the CEs by itself, in mid-association.
 	next := n.startProxy("router", "--inline")
-	n.expectTables("router", "fpchaos_6704 theirs")
+	n.expectTables("fpchaos_6704 theirs")
 	next.awaitHeartbeats(2)
 	contains(t, next.fault("links").exits(0), "10.0.1.2:9899", "sctp+udp://[2001:db8:2::2]:9899")
 
@@ -152,20 +166,20 @@ func TestAKilledInlineProxyMakesNoFailover(t *testing.T) {
 	testenv.Eventually(t, "the query is held", func() bool { return !strings.Contains(next.fault("list", "--json").exits(0), `"hits":0`) })
 	next.finish()
 	query.exits(0)
-	n.expectTables("router", "theirs")
+	n.expectTables("theirs")
 	n.expectNoFailover()
 }
 
 func TestPacketsPassAStoppedOrOverloadedInlineProxy(t *testing.T) {
 	t.Parallel()
 	n := newRouted(t, tml.SCTPInUDP)
-	p := n.startInline("router", "--link", "flood=sctp+udp://10.0.1.2:7000")
+	p := n.startInline("router", "--link", "flood=sctp+udp://"+echo)
 	n.startElements()
-	n.launch("ce1", "probe", "--echo", "10.0.1.2:7000").await("listens")
+	n.launch("ce1", "probe", "--echo", echo).await("listens")
 
 	// These pass as the queue overflows. A busy host may take a second go to fill it in time.
 	flood := func(rate, lasts string) string {
-		return n.launch("fe", "probe", "--to", "10.0.1.2:7000", "--rate", rate, "--for", lasts).exits(0)
+		return n.launch("fe", "probe", "--to", echo, "--rate", rate, "--for", lasts).exits(0)
 	}
 	var sent, lost int
 	testenv.Eventually(t, "the queue has overflowed", func() bool {
@@ -234,6 +248,22 @@ func TestInlineAndPassiveProxiesAgreeOnARealCrash(t *testing.T) {
 	contains(t, passive.stdout.String(), "0x40000002  connection lost")
 }
 
+func TestInlineProxyJoinsIPFragments(t *testing.T) {
+	t.Parallel()
+	n := newRouted(t, tml.SCTPInUDP)
+	n.exec("ce1", "ip", "route", "change", "default", "via", "10.0.1.1", "mtu", "600").exits(0)
+	p := n.startProxy("router", "--inline")
+	n.startElements()
+	// The rules for fragments follow a moment after the CE is found.
+	routes := 0
+	testenv.Eventually(t, "a fragmented Config is seen", func() bool {
+		routes += 200
+		n.loadRoutes(routes)
+		return slices.ContainsFunc(p.connections(), func(c proxy.Connection) bool { return c.CE.Addr().Is4() && c.FromCE.Bytes > c.FromCE.Messages*200 })
+	})
+	p.finish()
+}
+
 // On a router, any interface shows each packet twice.
 func TestPassiveProxyFollowsAFailoverOnEachTransport(t *testing.T) {
 	t.Parallel()
@@ -258,15 +288,17 @@ func TestDoctorTriesInlineAndPassive(t *testing.T) {
 	t.Parallel()
 	n := newRouted(t, tml.SCTPInUDP)
 	testenv.Program(t, "setpriv")
-	for capability, works := range map[string]string{"net_admin": "inline", "net_raw": "passive"} {
+	modes := map[string]string{"net_admin": "inline", "net_raw": "passive"}
+	for capability, works := range modes {
 		found := findings(t, n.exec("router", "setpriv", "--bounding-set", "-all,+"+capability, "--inh-caps", "-all", binary, "doctor", "inline", "passive", "--json").exits(1))
-		for mode, needs := range map[string]string{"inline": "CAP_NET_ADMIN", "passive": "CAP_NET_RAW"} {
+		for own, mode := range modes {
+			needs := "CAP_" + strings.ToUpper(own)
 			if f := found[mode]; f.Works != (mode == works) || !f.Works && (!strings.Contains(f.Problem, needs) || !strings.Contains(f.Remedy, needs)) {
 				t.Errorf("with only %s, got %+v", capability, f)
 			}
 		}
 	}
-	n.expectTables("router", "")
+	n.expectTables("")
 }
 
 func TestInlineAndPassiveSayWhatTheyLack(t *testing.T) {
@@ -292,5 +324,5 @@ func TestInlineAndPassiveSayWhatTheyLack(t *testing.T) {
 		command.exits(2)
 		contains(t, command.stderr.String(), want)
 	}
-	n.expectTables("router", "")
+	n.expectTables("")
 }
