@@ -66,13 +66,20 @@ type flow struct {
 	firstNumber uint32
 	open, ended bool
 	// followsLoss has the sides whose next message follows a loss.
-	followsLoss map[record.Side]bool
+	followsLoss struct{ fe, ce bool }
 
 	// SCTP has these, and ids once it has carried a message.
 	fromFE, fromCE *reassembler
 	ids            [2]decode.ID
 	// TCP has these.
 	streams map[record.Side]*stream
+}
+
+func (f *flow) lossFrom(side record.Side) *bool {
+	if side == record.FE {
+		return &f.followsLoss.fe
+	}
+	return &f.followsLoss.ce
 }
 
 type flowTable struct {
@@ -107,7 +114,7 @@ func (r *Reader) startFlow(key flowKey) *flow {
 	t := &r.flows
 	t.lastID++
 	link, channel, _ := r.locate(key.ce)
-	f := &flow{conn: record.Conn{ID: t.lastID, Link: link, Channel: channel, FE: key.fe.Address, CE: key.ce.Address}, followsLoss: map[record.Side]bool{}}
+	f := &flow{conn: record.Conn{ID: t.lastID, Link: link, Channel: channel, FE: key.fe.Address, CE: key.ce.Address}}
 	if old := t.flows[key]; old != nil {
 		r.flush(old)
 	}
@@ -180,8 +187,8 @@ func (r *Reader) emit(f *flow, kind record.Kind, from record.Side) {
 }
 
 func (r *Reader) emitMessage(f *flow, from record.Side, data []byte, stream uint16, ppid uint32) {
-	r.ready = append(r.ready, record.Record{Time: r.now, Kind: record.Message, Conn: f.conn, From: from, Data: data, Stream: stream, PPID: ppid, FollowsLoss: f.followsLoss[from]})
-	delete(f.followsLoss, from)
+	r.ready = append(r.ready, record.Record{Time: r.now, Kind: record.Message, Conn: f.conn, From: from, Data: data, Stream: stream, PPID: ppid, FollowsLoss: *f.lossFrom(from)})
+	*f.lossFrom(from) = false
 }
 
 // opened and ended say each thing once.

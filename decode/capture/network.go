@@ -31,7 +31,37 @@ type datagram struct {
 	hasMore bool
 }
 
+// plainIPv4 reads the usual frame, which is whole and has no options or other layers,
+// at a tenth of the cost of decoding it in general.
+func plainIPv4(f frame) (d datagram, ok bool) {
+	const headerSize, versionAndSize, moreFragments, offsetBits = 20, 0x45, 0x2000, 0x1fff
+	start, etherType := 0, -1
+	switch f.linkType {
+	case layers.LinkTypeRaw, layers.LinkTypeIPv4:
+	case layers.LinkTypeEthernet:
+		start, etherType = 14, 12
+	case layers.LinkTypeLinuxSLL2:
+		start, etherType = 20, 0
+	default:
+		return d, false
+	}
+	if len(f.data) < start+headerSize || etherType >= 0 && layers.EthernetType(be.Uint16(f.data[etherType:])) != layers.EthernetTypeIPv4 {
+		return d, false
+	}
+	ip := f.data[start:]
+	size := int(be.Uint16(ip[2:]))
+	if ip[0] != versionAndSize || size < headerSize || size > len(ip) || be.Uint16(ip[6:])&(moreFragments|offsetBits) != 0 {
+		return d, false
+	}
+	d.src, d.dst = netip.AddrFrom4([4]byte(ip[12:])), netip.AddrFrom4([4]byte(ip[16:]))
+	d.protocol, d.payload, d.id = layers.IPProtocol(ip[9]), ip[headerSize:size], uint32(be.Uint16(ip[4:]))
+	return d, true
+}
+
 func ipContent(f frame) (d datagram, ok bool) {
+	if d, ok = plainIPv4(f); ok {
+		return d, true
+	}
 	if f.linkType == layers.LinkTypeIPv4 || f.linkType == layers.LinkTypeIPv6 {
 		f.linkType = layers.LinkTypeRaw
 	}

@@ -22,6 +22,8 @@ import (
 // tcpdump's largest snap length.
 const maxFrameSize = 262144
 
+const readSize = 64 << 10
+
 var (
 	gzipMagic   = []byte{0x1f, 0x8b}
 	pcapngMagic = []byte{0x0a, 0x0d, 0x0d, 0x0a}
@@ -50,7 +52,9 @@ type Reader struct {
 	frames    int
 	now       time.Time
 	done      bool
-	ready     []record.Record
+	// Of ready, the first taken have been handed out.
+	ready []record.Record
+	taken int
 
 	locate Locator
 	// packet is what a [Tap] tells of the last one. isLive is set if there is a tap.
@@ -62,7 +66,8 @@ type Reader struct {
 	strayPort uint16
 	flows     flowTable
 	fragments ipFragments
-	fragment  []byte // the start of a recorded message that spans packets
+	fragment  []byte                    // the start of a recorded message that spans packets
+	notes     map[string]*record.Record // what the usual comments of a recording say
 	skipped   [skipReasons]int
 	damage    error
 }
@@ -72,13 +77,13 @@ func NewReader(source io.Reader) (*Reader, error) { return Options{}.NewReader(s
 
 // NewReader is the package's [NewReader] with these options.
 func (o Options) NewReader(source io.Reader) (*Reader, error) {
-	buffered := bufio.NewReader(source)
+	buffered := bufio.NewReaderSize(source, readSize)
 	if magic, _ := buffered.Peek(2); bytes.Equal(magic, gzipMagic) {
 		unzipped, err := gzip.NewReader(buffered)
 		if err != nil {
 			return nil, fmt.Errorf("damaged gzip file: %w", err)
 		}
-		buffered = bufio.NewReader(unzipped)
+		buffered = bufio.NewReaderSize(unzipped, readSize)
 	}
 	magic, err := buffered.Peek(4)
 	if len(magic) == 0 && errors.Is(err, io.EOF) {
@@ -135,6 +140,9 @@ func (r *Reader) openPcapng(source io.Reader) error {
 // Next returns the next record, and false after the last. Damage to the file
 // ends the records early, and shows in [Reader.Warnings].
 func (r *Reader) Next() (record.Record, bool) {
+	if r.taken == len(r.ready) {
+		r.ready, r.taken = r.ready[:0], 0
+	}
 	for len(r.ready) == 0 && !r.done {
 		f, err := r.nextFrame()
 		if err != nil {
@@ -151,9 +159,8 @@ func (r *Reader) Next() (record.Record, bool) {
 	if len(r.ready) == 0 {
 		return record.Record{}, false
 	}
-	next := r.ready[0]
-	r.ready = r.ready[1:]
-	return next, true
+	r.taken++
+	return r.ready[r.taken-1], true
 }
 
 // finish gives up what waits for packets that will not come.

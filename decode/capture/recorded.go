@@ -3,6 +3,7 @@ package capture
 import (
 	"encoding/json"
 	"fmt"
+	"reflect"
 	"strings"
 	"time"
 
@@ -19,6 +20,9 @@ const (
 
 	// maxRecordedMessage is above what any transport hands over in one piece.
 	maxRecordedMessage = 2 * decode.MaxMessageSize
+
+	// Up to maxNotes plain notes, of up to maxPlainNote bytes, are kept for their next use.
+	maxNotes, maxPlainNote = 8192, 512
 )
 
 func checkFormat(sectionComment string) error {
@@ -39,13 +43,43 @@ func recordNote(comments []string) (string, bool) {
 	return "", false
 }
 
+// parseNote returns nil for one that is damaged.
+func (r *Reader) parseNote(note string) *record.Record {
+	if known := r.notes[note]; known != nil {
+		return known
+	}
+	rec := &record.Record{}
+	if json.Unmarshal([]byte(note), rec) != nil {
+		return nil
+	} else if isPlainMessage(rec) && len(note) <= maxPlainNote {
+		remember(&r.notes, note, rec)
+	}
+	return rec
+}
+
+// isPlainMessage is true if a record's note says only which way it went, as do those of
+// most others on its channel.
+func isPlainMessage(r *record.Record) bool {
+	rest := *r
+	rest.Time, rest.Kind, rest.Conn, rest.From, rest.Data, rest.Stream, rest.PPID = time.Time{}, "", record.Conn{}, "", nil, 0, 0
+	return r.Kind == record.Message && reflect.ValueOf(&rest).Elem().IsZero()
+}
+
+func remember[K comparable, V any](notes *map[K]V, key K, value V) {
+	if *notes == nil || len(*notes) == maxNotes {
+		*notes = map[K]V{}
+	}
+	(*notes)[key] = value
+}
+
 func (r *Reader) readRecorded(at time.Time, note string, packet []byte) {
-	rec := record.Record{Time: at}
-	if json.Unmarshal([]byte(note), &rec) != nil {
+	noted := r.parseNote(note)
+	if noted == nil {
 		r.skipped[skipBadComment]++
 		return
 	}
-	if rec.Kind != record.Message {
+	rec := *noted
+	if rec.Time = at; rec.Kind != record.Message {
 		r.ready = append(r.ready, rec)
 		return
 	}

@@ -61,11 +61,14 @@ func (r *Reader) association(key flowKey, from record.Side, header sctpwire.Head
 		return f
 	}
 	// A path that has been used before is no proof: the association may be new.
-	if other := r.flows.tags[tags]; other != nil && (f == nil || f.ended) && !other.ended && other.mayCarry(chunk) {
+	other := r.flows.tags[tags]
+	if other != nil && (f == nil || f.ended) && !other.ended && other.mayCarry(chunk) {
 		f = other
 		r.addFlow(key, f)
 	}
-	if f == nil && (r.isLive || chunk.Type == sctpwire.Data || chunk.Type == sctpwire.InterleavedData || chunk.Type == sctpwire.Shutdown || chunk.Type == sctpwire.Abort) {
+	if f != nil && f == other {
+		return f
+	} else if f == nil && (r.isLive || chunk.Type == sctpwire.Data || chunk.Type == sctpwire.InterleavedData || chunk.Type == sctpwire.Shutdown || chunk.Type == sctpwire.Abort) {
 		f = r.startAssociation(key)
 		f.open = true
 	}
@@ -131,7 +134,7 @@ func (r *Reader) readData(f *flow, from record.Side, tag uint32, chunk sctpwire.
 		direction = f.fromFE
 	}
 	isNew, isOutOfTurn := direction.arrive(tag, data.TSN)
-	if f.followsLoss[from] = f.followsLoss[from] || isOutOfTurn; !isNew {
+	if *f.lossFrom(from) = *f.lossFrom(from) || isOutOfTurn; !isNew {
 		return
 	} else if chunk.Type == sctpwire.InterleavedData && chunk.Flags&wholeMessage != wholeMessage {
 		r.skipped[skipInterleaved]++

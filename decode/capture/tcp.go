@@ -142,7 +142,7 @@ func (r *Reader) breakStream(f *flow, from record.Side) {
 	if len(s.buffer) > 0 && !s.isAdrift {
 		r.emitMessage(f, from, s.buffer, 0, f.conn.Channel.PPID())
 	}
-	s.buffer, s.isAdrift, f.followsLoss[from] = nil, true, true
+	s.buffer, s.isAdrift, *f.lossFrom(from) = nil, true, true
 }
 
 func (r *Reader) cutMessages(f *flow, from record.Side) {

@@ -38,7 +38,27 @@ type Writer struct {
 	buffer gopacket.SerializeBuffer
 	// tsn counts over all channels, which keeps the writer free of state for
 	// each, and no chunk from looking like a retransmission.
-	tsn uint32
+	tsn   uint32
+	notes map[way][]string
+}
+
+type way struct {
+	conn record.Conn
+	from record.Side
+}
+
+// note returns the comments of a record's packets, of which there is one.
+func (w *Writer) note(r *record.Record) ([]string, error) {
+	isPlain := isPlainMessage(r)
+	if known := w.notes[way{r.Conn, r.From}]; known != nil && isPlain {
+		return known, nil
+	}
+	text, err := json.Marshal(*r)
+	note := []string{notePrefix + string(text)}
+	if isPlain && err == nil {
+		remember(&w.notes, way{r.Conn, r.From}, note)
+	}
+	return note, err
 }
 
 // NewWriter starts a recording. Nothing is certain to reach w before Flush.
@@ -54,7 +74,7 @@ func (w *Writer) Flush() error { return w.file.Flush() }
 
 // Write adds a record.
 func (w *Writer) Write(r record.Record) error {
-	note, err := json.Marshal(r)
+	note, err := w.note(&r)
 	if err != nil {
 		return err
 	}
@@ -66,8 +86,9 @@ func (w *Writer) Write(r record.Record) error {
 	}
 	loopback := netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	udp := []byte{0, discardPort, 0, discardPort, 0, 0, 0, 0}
-	be.PutUint16(udp[4:], uint16(udpHeaderSize+len(note)))
-	return w.writePacket(r, note, datagram{src: loopback, dst: loopback, protocol: layers.IPProtocolUDP, payload: append(udp, note...)})
+	text := note[0][len(notePrefix):]
+	be.PutUint16(udp[4:], uint16(udpHeaderSize+len(text)))
+	return w.writePacket(r, note, datagram{src: loopback, dst: loopback, protocol: layers.IPProtocolUDP, payload: append(udp, text...)})
 }
 
 func controlChunk(chunkType uint8, tag uint32) sctpwire.Chunk {
@@ -81,7 +102,7 @@ func controlChunk(chunkType uint8, tag uint32) sctpwire.Chunk {
 	return chunk
 }
 
-func (w *Writer) writeMessage(r record.Record, note []byte) error {
+func (w *Writer) writeMessage(r record.Record, note []string) error {
 	for rest, flags := r.Data, uint8(sctpwire.FirstFragment); ; flags = 0 {
 		w.tsn++
 		data := sctpwire.DataChunk{TSN: w.tsn, Stream: r.Stream, PPID: r.PPID, Payload: rest[:min(len(rest), maxChunkPayload)]}
@@ -94,7 +115,7 @@ func (w *Writer) writeMessage(r record.Record, note []byte) error {
 	}
 }
 
-func (w *Writer) writeChunk(r record.Record, note []byte, chunk sctpwire.Chunk) error {
+func (w *Writer) writeChunk(r record.Record, note []string, chunk sctpwire.Chunk) error {
 	src, dst := r.Conn.FE, netip.AddrPortFrom(r.Conn.CE.Addr(), r.Conn.Channel.Port())
 	if r.From == record.CE {
 		src, dst = dst, src
@@ -106,7 +127,7 @@ func (w *Writer) writeChunk(r record.Record, note []byte, chunk sctpwire.Chunk) 
 	return w.writePacket(r, note, datagram{src: src.Addr(), dst: dst.Addr(), protocol: layers.IPProtocolSCTP, payload: sctpwire.Build(header, chunk)})
 }
 
-func (w *Writer) writePacket(r record.Record, note []byte, d datagram) error {
+func (w *Writer) writePacket(r record.Record, note []string, d datagram) error {
 	options := gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}
 	if err := gopacket.SerializeLayers(w.buffer, options, ipHeader(d), gopacket.Payload(d.payload)); err != nil {
 		return err
@@ -114,7 +135,7 @@ func (w *Writer) writePacket(r record.Record, note []byte, d datagram) error {
 	packet := w.buffer.Bytes()
 	return w.file.WritePacketWithOptions(
 		gopacket.CaptureInfo{Timestamp: r.Time, CaptureLength: len(packet), Length: len(packet)},
-		packet, pcapgo.NgPacketOptions{Comments: []string{notePrefix + string(note)}})
+		packet, pcapgo.NgPacketOptions{Comments: note})
 }
 
 // ipHeader writes an unset address as the unspecified one, and an IPv4 address

@@ -86,7 +86,11 @@ func Chunks(packet []byte) iter.Seq[Chunk] {
 
 // Build returns a packet with a valid checksum.
 func Build(header Header, chunks ...Chunk) []byte {
-	packet := make([]byte, HeaderSize)
+	size := HeaderSize
+	for _, chunk := range chunks {
+		size += (4 + len(chunk.Value) + 3) &^ 3
+	}
+	packet := make([]byte, HeaderSize, size)
 	be.PutUint32(packet[4:], header.Tag)
 	for _, chunk := range chunks {
 		packet = append(packet, chunk.Type, chunk.Flags)
