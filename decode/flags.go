@@ -1,7 +1,5 @@
 package decode
 
-import "fmt"
-
 // Flags is the flags word of the common header (RFC 5810 section 6.1). Build
 // one by ORing a [Priority] with a constant from each group.
 type Flags uint32
@@ -48,4 +46,4 @@ func (f Flags) Mode() Flags { return f & ContinueOnFailure }
 func (f Flags) Phase() Flags { return f & AbortTransaction }
 
 // String gives eight hex digits, as in "0xe0400000".
-func (f Flags) String() string { return fmt.Sprintf("0x%08x", uint32(f)) }
+func (f Flags) String() string { return string(appendHex(make([]byte, 0, 10), uint32(f))) }

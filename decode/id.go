@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"encoding/hex"
 	"fmt"
 	"strconv"
 	"strings"
@@ -27,7 +28,14 @@ func (id ID) IsCE() bool { return id>>30 == 1 }
 func (id ID) IsMulticast() bool { return id >= 0xC0000000 && id <= 0xFFFFFFEF }
 
 // String gives eight hex digits, as in "0x40000001".
-func (id ID) String() string { return fmt.Sprintf("0x%08x", uint32(id)) }
+func (id ID) String() string { return string(appendHex(make([]byte, 0, 10), uint32(id))) }
+
+// AppendText appends the same form as String. It never fails.
+func (id ID) AppendText(b []byte) ([]byte, error) { return appendHex(b, uint32(id)), nil }
+
+func appendHex(b []byte, n uint32) []byte {
+	return hex.AppendEncode(append(b, "0x"...), be.AppendUint32(make([]byte, 0, 4), n))
+}
 
 // MarshalText gives the same form as String.
 func (id ID) MarshalText() ([]byte, error) { return []byte(id.String()), nil }

@@ -1,12 +1,12 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -61,23 +61,26 @@ func (f *decodeFlags) run(cmd *cobra.Command, args []string) error {
 	if err = cmp.Or(err, libraryErr); err != nil {
 		return err
 	}
-	show, out := d.Line, bufio.NewWriter(cmd.OutOrStdout())
+	show := d.Line
 	if f.asJSON {
 		show = d.JSON
 	} else if f.asTree {
 		show = d.Tree
 	}
+	// What is live is a few batches, so the default would collect after every few.
+	debug.SetGCPercent(300)
+	out := dissect.NewPrinter(cmd.OutOrStdout(), show)
 	use := func(r record.Record) error {
 		if !selector.Takes(r) {
 			return nil
 		}
-		return show(out, r)
+		return out.Print(&r)
 	}
 	if len(args) == 0 {
-		return cmp.Or(decodeHex(cmd, f.hex, use), out.Flush())
+		return cmp.Or(decodeHex(cmd, f.hex, use), out.Wait())
 	}
 	if _, err := os.Stat(args[0]); err != nil && dissect.LooksLikeHex(args[0]) {
-		return cmp.Or(decodeHex(cmd, args[0], use), out.Flush())
+		return cmp.Or(decodeHex(cmd, args[0], use), out.Wait())
 	}
 	return f.decodeFile(cmd, args[0], out, use)
 }
@@ -97,7 +100,7 @@ func decodeHex(cmd *cobra.Command, text string, use func(record.Record) error) e
 	return nil
 }
 
-func (f *decodeFlags) decodeFile(cmd *cobra.Command, path string, out *bufio.Writer, use func(record.Record) error) error {
+func (f *decodeFlags) decodeFile(cmd *cobra.Command, path string, out *dissect.Printer, use func(record.Record) error) error {
 	source, err := f.source(cmd, path)
 	if err != nil {
 		return err
@@ -108,7 +111,7 @@ func (f *decodeFlags) decodeFile(cmd *cobra.Command, path string, out *bufio.Wri
 		return flushingReader{file, out}, err
 	}
 	contents, err := source.Read(use)
-	if err = cmp.Or(err, out.Flush()); err != nil {
+	if err = cmp.Or(err, out.Wait()); err != nil {
 		return err
 	}
 	if warn(cmd, contents.Warnings...); contents.Messages == 0 {
@@ -121,13 +124,13 @@ func (f *decodeFlags) decodeFile(cmd *cobra.Command, path string, out *bufio.Wri
 }
 
 // flushingReader shows what has been decoded before it waits for more, so that
-// a live pipe is not held up in the output buffer.
+// a live pipe is not held up in a batch.
 type flushingReader struct {
 	io.ReadCloser
-	out *bufio.Writer
+	out *dissect.Printer
 }
 
 func (r flushingReader) Read(b []byte) (int, error) {
-	_ = r.out.Flush() // The writer keeps its error for the next write.
+	r.out.Dispatch()
 	return r.ReadCloser.Read(b)
 }

@@ -2,8 +2,8 @@ package dissect
 
 import (
 	"encoding/json"
-	"fmt"
 	"io"
+	"strconv"
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
@@ -44,7 +44,7 @@ func (d Dissector) JSON(w io.Writer, r record.Record) error {
 	}
 	if hasHeader(r.Data) {
 		line.Type, line.Src, line.Dst = m.Type.String(), m.Src.String(), m.Dst.String()
-		line.Correlator, line.Flags = fmt.Sprintf("%#x", m.Correlator), m.Flags.String()
+		line.Correlator, line.Flags = "0x"+strconv.FormatUint(m.Correlator, 16), m.Flags.String()
 	}
 	if err != nil {
 		line.Error, line.Hex = err.Error(), hexOf(r.Data)

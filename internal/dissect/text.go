@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
@@ -15,34 +16,60 @@ import (
 )
 
 const (
-	timeLayout = "15:04:05.000000"
-
 	// A line shows paths until it has lineWidth characters, and of each value
 	// at most valueWidth.
 	lineWidth, valueWidth = 90, 120
 )
 
 // Line writes a record on one line, or nothing if it is of no note.
-func (d Dissector) Line(w io.Writer, r record.Record) error { return d.write(w, r, false) }
+func (d Dissector) Line(w io.Writer, r record.Record) error { return d.write(w, &r, false) }
 
 // Tree writes a message with all its TLVs, and any other record as [Dissector.Line] does.
-func (d Dissector) Tree(w io.Writer, r record.Record) error { return d.write(w, r, true) }
+func (d Dissector) Tree(w io.Writer, r record.Record) error { return d.write(w, &r, true) }
 
-func (d Dissector) write(w io.Writer, r record.Record, asTree bool) error {
-	var text string
-	if r.Kind == record.Message {
-		text = d.describeMessage(r, asTree)
-	} else {
-		text = describe(r)
-	}
-	if text == "" {
-		return nil
+func (d Dissector) write(w io.Writer, r *record.Record, asTree bool) error {
+	var b []byte
+	if buffered, ok := w.(interface{ AvailableBuffer() []byte }); ok {
+		b = buffered.AvailableBuffer()
 	}
 	if !r.Time.IsZero() {
-		text = r.Time.UTC().Format(timeLayout) + " " + text
+		b = append(appendClock(b, r.Time), ' ')
 	}
-	_, err := io.WriteString(w, text+"\n")
+	if r.Kind == record.Message {
+		b = d.appendMessage(b, r, asTree)
+	} else if text := describe(*r); text != "" {
+		b = append(b, text...)
+	} else {
+		return nil
+	}
+	_, err := w.Write(append(b, '\n'))
 	return err
+}
+
+// appendClock writes 15:04:05.000000 in UTC, several times as fast as a layout does.
+func appendClock(b []byte, t time.Time) []byte {
+	hour, minute, second := t.UTC().Clock()
+	micro := t.Nanosecond() / 1000
+	two := func(n int) { b = append(b, byte('0'+n/10), byte('0'+n%10)) }
+	for i, n := range [...]int{hour, minute, second} {
+		two(n)
+		b = append(b, "::."[i])
+	}
+	two(micro / 10000)
+	two(micro / 100 % 100)
+	two(micro % 100)
+	return b
+}
+
+func appendWords(b []byte, words ...string) []byte {
+	for _, word := range words {
+		b = append(b, word...)
+	}
+	return b
+}
+
+func appendNumber[N ~uint8 | ~uint32 | ~uint64](b []byte, before string, n N) []byte {
+	return strconv.AppendUint(append(b, before...), uint64(n), 10)
 }
 
 func describe(r record.Record) string {
@@ -107,44 +134,41 @@ func Fate(r record.Record) string {
 	return printable.Text(strings.Join(parts, ", "))
 }
 
-func (d Dissector) describeMessage(r record.Record, asTree bool) string {
+func (d Dissector) appendMessage(b []byte, r *record.Record, asTree bool) []byte {
 	m, err := decode.Parse(r.Data)
-	if !hasHeader(r.Data) {
-		return fmt.Sprintf("%s %d bytes from the %s%s MALFORMED: %v", r.Conn.Channel, len(r.Data), printable.Text(strings.ToUpper(string(r.From))), fate(r), err)
+	if err != nil && !hasHeader(r.Data) {
+		return fmt.Appendf(b, "%s %d bytes from the %s%s MALFORMED: %v", r.Conn.Channel, len(r.Data), printable.Text(strings.ToUpper(string(r.From))), fate(*r), err)
 	}
-	var text strings.Builder
-	fmt.Fprintf(&text, "%s %s > %s %s", r.Conn.Channel, m.Src, m.Dst, m.Type)
-	if m.Correlator != 0 {
-		fmt.Fprintf(&text, " #%d", m.Correlator)
+	b, _ = m.Src.AppendText(appendWords(b, r.Conn.Channel.String(), " "))
+	b, _ = m.Dst.AppendText(append(b, " > "...))
+	if b = appendWords(b, " ", m.Type.String()); m.Correlator != 0 {
+		b = appendNumber(b, " #", m.Correlator)
 	}
-	text.WriteString(fate(r))
+	if r.DroppedBy != "" || r.HeldBy != "" || r.Effects != nil {
+		b = append(b, fate(*r)...)
+	}
 	if !asTree {
-		if summary := d.Summarise(m); summary != "" {
-			text.WriteString(" " + summary)
-		}
+		b = d.appendSummary(b, m)
 	}
 	if err != nil {
-		fmt.Fprintf(&text, " MALFORMED: %v", err)
+		b = appendWords(b, " MALFORMED: ", err.Error())
 	}
 	if asTree {
-		fmt.Fprintf(&text, "\n  %d bytes, flags %s: %s", len(r.Data), m.Flags, strings.Join(flagNames(m.Flags), ", "))
-		writeNodes(&text, place{Dissector: d}.nodes(m.Body), 1)
+		b = appendFlags(append(appendNumber(b, "\n  ", uint64(len(r.Data))), " bytes, flags "...), m.Flags)
+		b = appendNodes(b, place{Dissector: d}.nodes(m.Body), 1)
 	}
-	return text.String()
+	return b
 }
 
-func flagNames(f decode.Flags) []string {
-	names := []string{
-		[...]string{"NoACK", "SuccessACK", "FailureACK", "AlwaysACK"}[f.ACK()/decode.SuccessACK],
-		fmt.Sprint("priority ", f.Priority()),
-	}
-	if f.Mode() != 0 {
-		names = append(names, [...]string{"all-or-none", "until-failure", "continue-on-failure"}[f.Mode()/decode.ExecuteAllOrNone-1])
+func appendFlags(b []byte, f decode.Flags) []byte {
+	b = appendWords(b, f.String(), ": ", [...]string{"NoACK", "SuccessACK", "FailureACK", "AlwaysACK"}[f.ACK()/decode.SuccessACK])
+	if b = appendNumber(b, ", priority ", f.Priority()); f.Mode() != 0 {
+		b = appendWords(b, ", ", [...]string{"all-or-none", "until-failure", "continue-on-failure"}[f.Mode()/decode.ExecuteAllOrNone-1])
 	}
 	if f&decode.Atomic != 0 {
-		names = append(names, phaseName(f))
+		b = appendWords(b, ", ", phaseName(f))
 	}
-	return names
+	return b
 }
 
 func phaseName(f decode.Flags) string {
@@ -153,25 +177,29 @@ func phaseName(f decode.Flags) string {
 
 // Summarise says in a few words what a message holds.
 func (d Dissector) Summarise(m decode.Message) string {
-	var parts []string
+	return strings.TrimPrefix(string(d.appendSummary(nil, m)), " ")
+}
+
+// appendSummary starts with a space, if there is anything to say.
+func (d Dissector) appendSummary(b []byte, m decode.Message) []byte {
 	if m.Flags&decode.Atomic != 0 {
-		parts = append(parts, "("+phaseName(m.Flags)+")")
+		b = appendWords(b, " (", phaseName(m.Flags), ")")
 	}
 	if m.Type == decode.Heartbeat && m.Flags.ACK() == decode.AlwaysACK {
-		parts = append(parts, "AlwaysACK")
+		b = append(b, " AlwaysACK"...)
 	}
 	for _, tlv := range m.Body {
 		switch tlv := tlv.(type) {
 		case decode.ASResult, decode.ASTReason:
-			parts = append(parts, fmt.Sprint(tlv))
+			b = fmt.Append(append(b, ' '), tlv)
 		case decode.Redirect:
-			parts = append(parts, d.summariseRedirect(tlv))
+			b = appendWords(b, " ", d.summariseRedirect(tlv))
 		case decode.LFBSelect:
 		default:
-			parts = append(parts, tlv.Type().String())
+			b = appendWords(b, " ", tlv.Type().String())
 		}
 	}
-	return strings.TrimSpace(strings.Join(parts, " ") + " " + d.summarisePaths(m))
+	return d.appendPaths(b, m)
 }
 
 func (d Dissector) summariseRedirect(redirect decode.Redirect) string {
@@ -187,69 +215,81 @@ func (d Dissector) summariseRedirect(redirect decode.Redirect) string {
 	return summary
 }
 
-// summarisePaths shows the first paths, and counts the rest.
-func (d Dissector) summarisePaths(m decode.Message) string {
+// appendPaths shows the first paths, and counts the rest.
+func (d Dissector) appendPaths(b []byte, m decode.Message) []byte {
 	var (
-		text         strings.Builder
 		op           decode.OpType
-		more, failed int
+		more, failed uint64
 	)
+	start := len(b) + len(" ")
 	for leaf := range m.Leaves() {
-		if text.Len() > lineWidth {
+		if len(b)-start > lineWidth {
 			more++
 			if code, _ := leaf.Result(); code != decode.ESuccess {
 				failed++
 			}
 			continue
 		}
-		if text.Len() > 0 {
-			text.WriteString("; ")
+		if len(b) > start {
+			b = append(b, ';')
 		}
-		if leaf.Op != op {
+		if b = append(b, ' '); leaf.Op != op {
 			op = leaf.Op
-			text.WriteString(op.String() + " ")
+			b = appendWords(b, op.String(), " ")
 		}
-		text.WriteString(d.Leaf(leaf, valueWidth))
+		b = d.appendLeaf(b, leaf, valueWidth)
 	}
 	if more > 0 {
-		fmt.Fprintf(&text, "; %d more", more)
+		b = append(appendNumber(b, "; ", more), " more"...)
 	}
 	if failed > 0 {
-		fmt.Fprintf(&text, ", of which %d failed", failed)
+		b = append(appendNumber(b, ", of which ", failed), " failed"...)
 	}
-	return text.String()
+	return b
 }
 
 // Leaf writes a path and what it ends in, of which it shows width characters.
 func (d Dissector) Leaf(leaf decode.Leaf, width int) string {
-	text := d.Name(lfb.Ref{Class: leaf.Class, Instance: leaf.Instance, Path: leaf.Path})
+	return string(d.appendLeaf(nil, leaf, width))
+}
+
+func (d Dissector) appendLeaf(b []byte, leaf decode.Leaf, width int) []byte {
+	b = append(b, d.Name(lfb.Ref{Class: leaf.Class, Instance: leaf.Instance, Path: leaf.Path})...)
 	at := place{Dissector: d, class: d.Class(leaf.Class), op: leaf.Op, path: leaf.Path}
 	switch selector := leaf.Selector.(type) {
 	case decode.TableRange:
-		text += fmt.Sprintf("[%d..%d]", selector.First, selector.Last)
+		b = fmt.Appendf(b, "[%d..%d]", selector.First, selector.Last)
 	case decode.KeyInfo:
-		text += fmt.Sprintf(" by key %d", selector.KeyID)
+		b = appendNumber(b, " by key ", selector.KeyID)
 		if key := at.keyNode(selector).Body; len(key) == 1 {
-			text += fmt.Sprintf(" (%.*s)", width, strings.TrimPrefix(key[0].Name+"="+key[0].text(), "="))
+			b = fmt.Appendf(b, " (%.*s)", width, strings.TrimPrefix(key[0].Name+"="+key[0].text(), "="))
 		}
 		// A leaf does not say where in its path the key was.
 		at.class = nil
 	}
-	if leaf.Data == nil {
-		return text
+	var name, value string
+	switch data := leaf.Data.(type) {
+	case nil:
+		return b
+	case decode.Result:
+		return appendWords(b, " ", data.Code.String())
+	case decode.FullData:
+		if name, value = at.valueOf(leaf.Data); value == "" {
+			value = "0x" + *hexOf(data)
+		}
+	default:
+		n := at.node(data)
+		if name, value = n.Name, n.text(); n.Code != nil {
+			return appendWords(b, " ", n.Name, quoted(n.Cause))
+		}
 	}
-	n := at.node(leaf.Data)
-	if n.Code != nil {
-		return text + " " + n.Name + quoted(n.Cause)
+	if len(value) > width && utf8.RuneCountInString(value) > width {
+		value = fmt.Sprintf("%.*s...", width, value)
 	}
-	value := n.text()
-	if short := fmt.Sprintf("%.*s", width, value); short != value {
-		value = short + "..."
+	if name != "" {
+		return appendWords(b, " ", name, "=", value)
 	}
-	if n.Name != "" {
-		return text + " " + n.Name + "=" + value
-	}
-	return text + " = " + value
+	return appendWords(b, " = ", value)
 }
 
 // text falls back on hex.
@@ -276,30 +316,43 @@ func quoted(cause string) string {
 	return " " + strconv.Quote(cause)
 }
 
-func writeNodes(text *strings.Builder, nodes []node, depth int) {
-	for _, n := range nodes {
-		text.WriteString("\n" + strings.Repeat("  ", depth) + n.Type)
-		if n.Name != "" {
-			text.WriteString(" " + n.Name + quoted(n.Cause))
+func appendNodes(b []byte, nodes []node, depth int) []byte {
+	for i := range nodes {
+		b = append(b, '\n')
+		for range depth {
+			b = append(b, "  "...)
 		}
-		switch {
-		case n.Class != nil:
-			fmt.Fprintf(text, " (class %d, instance %d)", *n.Class, *n.Instance)
-		case n.IDs != nil && *n.Flags != 0:
-			fmt.Fprintf(text, " %v flags %#04x", n.IDs, *n.Flags)
-		case n.IDs != nil:
-			fmt.Fprintf(text, " %v", n.IDs)
-		case n.ID != nil:
-			fmt.Fprintf(text, " %d", *n.ID)
-		case n.First != nil:
-			fmt.Fprintf(text, " %d..%d", *n.First, *n.Last)
-		}
-		if n.Value != "" {
-			text.WriteString(" " + n.Value)
+		n := &nodes[i]
+		if b = n.appendHeading(b); n.Value != "" {
+			b = appendWords(b, " ", n.Value)
 			continue
 		} else if n.Hex != nil && *n.Hex != "" {
-			text.WriteString(" 0x" + *n.Hex)
+			b = appendWords(b, " 0x", *n.Hex)
 		}
-		writeNodes(text, n.Body, depth+1)
+		b = appendNodes(b, n.Body, depth+1)
 	}
+	return b
+}
+
+func (n *node) appendHeading(b []byte) []byte {
+	if b = append(b, n.Type...); n.Name != "" {
+		b = appendWords(b, " ", n.Name, quoted(n.Cause))
+	}
+	switch {
+	case n.Class != nil:
+		b = append(appendNumber(appendNumber(b, " (class ", *n.Class), ", instance ", *n.Instance), ')')
+	case n.IDs != nil:
+		b = append(b, " ["...)
+		for i, id := range n.IDs {
+			b = appendNumber(b, " "[:min(i, 1)], id)
+		}
+		if b = append(b, ']'); *n.Flags != 0 {
+			b = fmt.Appendf(b, " flags %#04x", *n.Flags)
+		}
+	case n.ID != nil:
+		b = appendNumber(b, " ", *n.ID)
+	case n.First != nil:
+		b = appendNumber(appendNumber(b, " ", *n.First), "..", *n.Last)
+	}
+	return b
 }
