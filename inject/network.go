@@ -13,6 +13,9 @@ import (
 // maxFEs bounds each table whose keys come from the wire.
 const maxFEs = 1 << 14
 
+// maxFEsPerChannel keeps one channel from filling those tables. It should have one FE.
+const maxFEsPerChannel = 1024
+
 // network knows whose each channel is and who is master. The observer knows
 // more, but later, and at the price of parsing every message.
 type network struct {
@@ -33,6 +36,8 @@ type channel struct {
 	link string
 	// ordinal does not depend on other links, as the ID does.
 	ordinal uint64
+	// named counts the changes of fe.
+	named int
 }
 
 // subject finds out what every filter needs to know of r.
@@ -80,7 +85,10 @@ func (n *network) learn(s *subject) {
 	c := n.channel(s.Conn)
 	switch {
 	case s.Kind == record.Message && s.header.Type != 0 && s.fe != 0:
-		if c.fe != s.fe {
+		if c.fe != s.fe && c.named == maxFEsPerChannel {
+			return
+		} else if c.fe != s.fe {
+			c.named++
 			n.identify(c, s)
 		}
 		n.learnMaster(s)

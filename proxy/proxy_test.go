@@ -35,25 +35,32 @@ type bench struct {
 func start(t *testing.T, front, back tml.Address, kill func() error) *bench {
 	t.Helper()
 	b := &bench{T: t, ce: tmltest.Listen(t, back), records: make(chan record.Record, 10_000)}
-	var err error
-	b.Proxy, err = proxy.Listen(t.Context(), proxy.Config{
+	b.Proxy = run(t, proxy.Config{
 		Links:  []proxy.Link{{Name: "ce1", Listen: front.String(), Upstream: b.ce.Address().String(), Kill: kill}},
 		Record: func(r record.Record) { b.records <- r },
 	})
-	testenv.Check(t, err)
+	var err error
 	b.front, err = tml.ParseAddress(b.Links()[0].Listen)
+	testenv.Check(t, err)
+	return b
+}
+
+// run has a proxy relay until the test ends.
+func run(t *testing.T, config proxy.Config) *proxy.Proxy {
+	t.Helper()
+	p, err := proxy.Listen(t.Context(), config)
 	testenv.Check(t, err)
 	ctx, stop := context.WithCancel(t.Context())
 	done := make(chan struct{})
 	go func() {
-		b.Proxy.Run(ctx)
+		p.Run(ctx)
 		close(done)
 	}()
 	t.Cleanup(func() {
 		stop()
 		testenv.Receive(t, "the proxy to stop", done)
 	})
-	return b
+	return p
 }
 
 func eachBench(t *testing.T, test func(b *bench)) {
