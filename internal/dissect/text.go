@@ -196,7 +196,9 @@ func (d Dissector) appendSummary(b []byte, m decode.Message) []byte {
 			b = appendWords(b, " ", d.summariseRedirect(tlv))
 		case decode.LFBSelect:
 		default:
-			b = appendWords(b, " ", tlv.Type().String())
+			if b = appendWords(b, " ", nameOf(tlv)); nameOf(tlv) != tlv.Type().String() {
+				b = appendWords(b, " ", place{}.node(tlv).Value)
+			}
 		}
 	}
 	return d.appendPaths(b, m)
