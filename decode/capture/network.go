@@ -62,6 +62,10 @@ func ipContent(f frame) (d datagram, ok bool) {
 	if d, ok = plainIPv4(f); ok {
 		return d, true
 	}
+	return anyIP(f)
+}
+
+func anyIP(f frame) (d datagram, ok bool) {
 	if f.linkType == layers.LinkTypeIPv4 || f.linkType == layers.LinkTypeIPv6 {
 		f.linkType = layers.LinkTypeRaw
 	}

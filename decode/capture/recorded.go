@@ -60,9 +60,9 @@ func (r *Reader) parseNote(note string) *record.Record {
 // isPlainMessage is true if a record's note says only which way it went, as do those of
 // most others on its channel.
 func isPlainMessage(r *record.Record) bool {
-	rest := *r
-	rest.Time, rest.Kind, rest.Conn, rest.From, rest.Data, rest.Stream, rest.PPID = time.Time{}, "", record.Conn{}, "", nil, 0, 0
-	return r.Kind == record.Message && reflect.ValueOf(&rest).Elem().IsZero()
+	return r.Kind == record.Message && r.DroppedBy == "" && r.HeldBy == "" && r.Number == 0 && r.Effects == nil && !r.FollowsLoss &&
+		r.Fault == record.Fault{} && r.Spec == nil && r.Probes == record.Probes{} && reflect.ValueOf(&r.Run).Elem().IsZero() &&
+		r.Name == "" && r.Text == "" && !r.Repeated && r.Missed == 0
 }
 
 func remember[K comparable, V any](notes *map[K]V, key K, value V) {

@@ -90,16 +90,20 @@ func Build(header Header, chunks ...Chunk) []byte {
 	for _, chunk := range chunks {
 		size += (4 + len(chunk.Value) + 3) &^ 3
 	}
-	packet := make([]byte, HeaderSize, size)
-	be.PutUint32(packet[4:], header.Tag)
+	return Append(make([]byte, 0, size), header, chunks...)
+}
+
+// Append is [Build] at the end of b.
+func Append(b []byte, header Header, chunks ...Chunk) []byte {
+	start := len(b)
+	b = append(b, make([]byte, HeaderSize)...)
+	be.PutUint32(b[start+4:], header.Tag)
 	for _, chunk := range chunks {
-		packet = append(packet, chunk.Type, chunk.Flags)
-		packet = be.AppendUint16(packet, uint16(4+len(chunk.Value)))
-		packet = append(packet, chunk.Value...)
-		packet = append(packet, make([]byte, -len(packet)&3)...)
+		b = be.AppendUint16(append(b, chunk.Type, chunk.Flags), uint16(4+len(chunk.Value)))
+		b = append(append(b, chunk.Value...), make([]byte, -len(chunk.Value)&3)...)
 	}
-	SetPorts(packet, header.SrcPort, header.DstPort)
-	return packet
+	SetPorts(b[start:], header.SrcPort, header.DstPort)
+	return b
 }
 
 // SetPorts rewrites the ports of a packet, and its checksum with them.
@@ -145,12 +149,15 @@ func ParseData(value []byte) (DataChunk, bool) {
 
 // Chunk is the inverse of [ParseData].
 func (d DataChunk) Chunk(flags uint8) Chunk {
-	value := make([]byte, 0, dataHeaderSize+len(d.Payload))
-	value = be.AppendUint32(value, d.TSN)
-	value = be.AppendUint16(value, d.Stream)
-	value = be.AppendUint16(value, d.SSN)
-	value = be.AppendUint32(value, d.PPID)
-	return Chunk{Type: Data, Flags: flags, Value: append(value, d.Payload...)}
+	return Chunk{Type: Data, Flags: flags, Value: d.Append(make([]byte, 0, dataHeaderSize+len(d.Payload)))}
+}
+
+// Append appends the chunk's value to b.
+func (d DataChunk) Append(b []byte) []byte {
+	b = be.AppendUint32(b, d.TSN)
+	b = be.AppendUint16(b, d.Stream)
+	b = be.AppendUint16(b, d.SSN)
+	return append(be.AppendUint32(b, d.PPID), d.Payload...)
 }
 
 // InitiateTag returns the tag that the sender of an INIT or INIT ACK wants on
