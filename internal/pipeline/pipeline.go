@@ -25,7 +25,7 @@ const tick = 25 * time.Millisecond
 
 // batch is how many routine messages may wait for the next tick. Waking the goroutine
 // for each would cost its source more than relaying it does.
-const batch = 256
+const batch = 1024
 
 // Sink takes a record with the events that it led to. It also gets, many times
 // a second, a record that has only a time.

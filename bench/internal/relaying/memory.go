@@ -67,11 +67,11 @@ func idleCost(ctx context.Context, way *route, fes int) (float64, error) {
 	return float64(after-before) / 1024 / float64(fes*len(channels)), cmp.Or(err, unread)
 }
 
-// heartbeatCost includes the allocations of one scrape of the metrics.
+// heartbeatCost warms the proxy up, measures, and takes off what a scrape alone costs.
 func heartbeatCost(ctx context.Context, s *session, trips int) (float64, error) {
-	var counts [2]float64
-	for i := range counts {
-		if _, err := s.roundTrips(trips); err != nil {
+	var counts [3]float64
+	for i, count := range []int{trips, trips, 0} {
+		if _, err := s.roundTrips(count); err != nil {
 			return 0, err
 		}
 		time.Sleep(2 * settle)
@@ -82,5 +82,5 @@ func heartbeatCost(ctx context.Context, s *session, trips int) (float64, error) 
 			return 0, fmt.Errorf("there is no metric %s", allocations)
 		}
 	}
-	return (counts[1] - counts[0]) / float64(2*trips), nil
+	return (counts[1] - counts[0] - (counts[2] - counts[1])) / float64(2*trips), nil
 }
