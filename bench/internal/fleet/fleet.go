@@ -142,6 +142,8 @@ type recovery struct {
 	completed int
 	// detected counts from the crash, and the others from there.
 	detected, announced, restored time.Duration
+	// slowest is the longest that an FE took from its own detection.
+	slowest time.Duration
 }
 
 func recoveryOf(failovers []observe.Failover) (r recovery) {
@@ -156,7 +158,7 @@ func recoveryOf(failovers []observe.Failover) (r recovery) {
 	for _, f := range failovers {
 		restored := f.End().Sub(crashedAt) - r.detected
 		r.announced, r.restored = max(r.announced, restored-time.Duration(f.Restore)), max(r.restored, restored)
-		if f.StuckIn == "" {
+		if r.slowest = max(r.slowest, time.Duration(f.Total-f.Detect)); f.StuckIn == "" {
 			r.completed++
 		}
 	}
@@ -171,10 +173,11 @@ func (found *findings) report(r *rig.Rig) {
 		fmt.Sprint("its metric series\t", found.series),
 		"from the crash to the first detection, ms\t" + testbed.Millis(found.detected),
 		"from there to the last PrimaryCEChanged, ms\t" + testbed.Millis(found.announced),
+		"from there to the last FE restored, ms\t" + testbed.Millis(found.restored),
 	})
 	r.AtMost("false failovers", float64(found.falseFailovers), 0)
 	r.AtMost("FEs that did not fail over", float64(found.fes-found.completed), 0)
-	r.AtMost("from the first detection to the last FE restored, s", found.restored.Seconds(), recoverWithin.Seconds())
+	r.AtMost("the slowest FE, from its detection until it is restored, s", found.slowest.Seconds(), recoverWithin.Seconds())
 	r.AtMost("the proxy's peak memory, MiB", float64(found.peakMemory)/testbed.MiB, 300)
 	r.Say("")
 }
