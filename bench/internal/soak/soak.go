@@ -19,6 +19,9 @@ import (
 // baseline: by then pools have filled, and most label values have occurred.
 const stages = 4
 
+// routes are so many that their dumps fill the live page's store of messages in the first stage.
+const routes = 4000
+
 type soak struct {
 	length    time.Duration
 	failovers int
@@ -28,7 +31,7 @@ type soak struct {
 
 // Suite lasts until it has had both its time and its failovers.
 func Suite() *cobra.Command {
-	s := soak{plan: testbed.Plan{FEs: 1, Routes: 1000}}
+	s := soak{plan: testbed.Plan{FEs: 1, Routes: routes}}
 	suite := rig.Suite("soak", "Whether goroutines, descriptors, memory and metric series stay flat under faults", s.measure)
 	suite.Flags().DurationVar(&s.length, "for", 20*time.Minute, "last at least this long")
 	rig.Count(suite, &s.failovers, "failovers", 1000, "cause so many failovers")
