@@ -31,7 +31,7 @@ func TestTheSuitesOfWholeNetworks(t *testing.T) {
 		flags  string
 		wanted []string
 	}{
-		{soak.Suite(), "--for 0 --failovers 16 --cehdi 150ms --fe-transport tcp", []string{"held +goroutines", "held +descriptors", "held +metric series", `16 failovers caused, and [1-9]\d+ other`}},
+		{soak.Suite(), "--for 0 --failovers 16 --cehdi 150ms --fe-transport tcp", []string{"held +goroutines", "held +descriptors", "held +series", `16 failovers caused, and [1-9]\d+ other`}},
 		{fleet.Suite(), "--fes 20 --rest 1s --simulated 20", []string{"held +false failovers", "held +FEs that did not fail over", "held +the proxy's peak", "SIMULATED: .* 20 failed over"}},
 		{failover.Standby(), "--failovers 2 --rate 1000 --cehdi 600ms", []string{"held +failovers", "held +probes lost", `CEHDI to detection +\d`}},
 		{failover.Phases(), "--modes cold --routes 10,1000 --runs 1 --cehdi 600ms --chart " + chart, []string{`cold +1000( +[\d.]+){5} +0\n`, "held +cold: the total"}},

@@ -39,6 +39,7 @@ type phases struct {
 	routes []int
 	runs   int
 	chart  string
+	failed int
 }
 
 // Phases kills the master under each kind of standby, with tables of each size.
@@ -82,13 +83,9 @@ func (p *phases) measure(ctx context.Context, r *rig.Rig) error {
 	}
 	for size, routes := range all[0].sizes {
 		err := rig.Interleave(all, p.runs, func(s series) error {
-			played, err := testbed.Play(ctx, r, p.scenario(s.mode, routes, len(s.runs[size])), "--transport", p.transport)
-			if err = cmp.Or(err, played.Failure()); err != nil {
-				return fmt.Errorf("%s with %d routes: %w", s.label, routes, err)
-			}
-			s.runs[size] = append(s.runs[size], played.Result)
-			r.Say(fmt.Sprintf("%s, %d routes, on %s: %s ms", s.label, routes, played.Scenario.Transport, testbed.Millis(played.Failovers[0].Total)))
-			return nil
+			outcome, err := p.play(ctx, r, s.mode, routes, len(s.runs[size]))
+			s.runs[size] = append(s.runs[size], outcome)
+			return err
 		})
 		if err != nil {
 			return err
@@ -102,10 +99,28 @@ func (p *phases) measure(ctx context.Context, r *rig.Rig) error {
 	for _, s := range all {
 		s.judge(r)
 	}
-	if p.chart == "" {
+	if r.AtMost("runs that failed, and were repeated", float64(p.failed), 0); p.chart == "" {
 		return nil
 	}
 	return outputs.WriteFile(p.chart, p.draw(all).WriteSVG)
+}
+
+// play repeats a run that fails, as one does if the host stalls for CEHDI.
+func (p *phases) play(ctx context.Context, r *rig.Rig, m mode, routes, run int) (result.Result, error) {
+	const attempts = 3
+	what := fmt.Sprintf("%s, %d routes", m.label, routes)
+	for range attempts {
+		played, err := testbed.Play(ctx, r, p.scenario(m, routes, run), "--transport", p.transport)
+		if err = cmp.Or(ctx.Err(), err); err != nil {
+			return result.Result{}, fmt.Errorf("%s: %w", what, err)
+		} else if err = played.Failure(); err == nil {
+			r.Say(fmt.Sprintf("%s, on %s: %s ms", what, played.Scenario.Transport, testbed.Millis(played.Failovers[0].Total)))
+			return played.Result, nil
+		}
+		p.failed++
+		r.Say(fmt.Sprintf("%s, FAILED: %v", what, err))
+	}
+	return result.Result{}, fmt.Errorf("%s: %d runs in a row failed; on a busy host, raise --cehdi", what, attempts)
 }
 
 // scenario spreads the runs' crashes over the time between two heartbeats. It has a

@@ -3,16 +3,18 @@ package soak
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/fpchaos/fpchaos/bench/internal/rig"
 	"github.com/fpchaos/fpchaos/bench/internal/testbed"
 	"github.com/fpchaos/fpchaos/internal/chart"
 )
 
 const (
-	// A reading is the least of looks, since a request or a closing channel may be in it.
-	looks, betweenLooks = 3, 50 * time.Millisecond
+	// A reading is the median of looks, since a request or a closing channel may be in one.
+	looks, betweenLooks = 5, 50 * time.Millisecond
 	// closingPatience is how long channels that were cut off may take to go.
 	closingPatience = 75 * time.Second
 )
@@ -32,8 +34,8 @@ var gauges = []gauge{
 	// The collector's goal is twice what was live at its last run.
 	{"live heap, MiB", func(m testbed.Metrics) float64 { return m.Sums["go_memstats_next_gc_bytes"] / 2 / testbed.MiB }, 2, 0.25, false},
 	{"resident, MiB", func(m testbed.Metrics) float64 { return m.Sums["process_resident_memory_bytes"] / testbed.MiB }, 8, 0.25, false},
-	// Label values are of small sets, but some are rare.
-	{"metric series", func(m testbed.Metrics) float64 { return float64(m.Series) }, 0, 0.05, false},
+	// Label values are of small sets, but some are rare, such as most causes of a failover.
+	{"series but for buckets", func(m testbed.Metrics) float64 { return float64(m.Series - m.Buckets) }, 40, 0, false},
 }
 
 // reading has every gauge of every process.
@@ -45,25 +47,29 @@ type usage struct {
 }
 
 func read(ctx context.Context, n *testbed.Network) (r reading, err error) {
-	for _, p := range n.Servers() {
-		r = append(r, usage{process: p.Name})
-	}
-	for look := range looks {
-		for i, p := range n.Servers() {
-			metrics, err := p.Scrape(ctx)
+	scrapes := map[string][]testbed.Metrics{}
+	for range looks {
+		for _, s := range n.Servers() {
+			metrics, err := s.Scrape(ctx)
 			if err != nil {
 				return nil, err
 			}
-			for j, g := range gauges {
-				if look == 0 {
-					r[i].values = append(r[i].values, g.read(metrics))
-				}
-				if r[i].values[j] = min(r[i].values[j], g.read(metrics)); r[i].values[j] == 0 {
-					return nil, fmt.Errorf("the metrics of %s lack this: %s", p.Name, g.name)
-				}
-			}
+			scrapes[s.Name] = append(scrapes[s.Name], metrics)
 		}
 		err = testbed.Sleep(ctx, betweenLooks)
+	}
+	for _, s := range n.Servers() {
+		u := usage{process: s.Name}
+		for _, g := range gauges {
+			var values []float64
+			for _, metrics := range scrapes[s.Name] {
+				values = append(values, g.read(metrics))
+			}
+			if u.values = append(u.values, rig.Percentile(values, 50)); slices.Contains(values, 0) {
+				return nil, fmt.Errorf("the metrics of %s lack this: %s", s.Name, g.name)
+			}
+		}
+		r = append(r, u)
 	}
 	return r, err
 }

@@ -41,7 +41,8 @@ func (s Server) Fetch(ctx context.Context, path string) ([]byte, error) {
 
 // Metrics is a page of them.
 type Metrics struct {
-	Series int
+	// Series counts all, and Buckets those of histograms' buckets.
+	Series, Buckets int
 	// Sums has each metric, summed over its labels.
 	Sums map[string]float64
 }
@@ -54,7 +55,9 @@ func (s Server) Scrape(ctx context.Context) (Metrics, error) {
 		if i := strings.LastIndexByte(line, ' '); i > 0 && line[0] != '#' {
 			value, _ := strconv.ParseFloat(strings.TrimSpace(line[i:]), 64)
 			m.Sums[line[:strings.IndexAny(line, "{ ")]] += value
-			m.Series++
+			if m.Series++; strings.Contains(line, "_bucket{") {
+				m.Buckets++
+			}
 		}
 	}
 	return m, err
