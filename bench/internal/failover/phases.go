@@ -118,7 +118,7 @@ func (p *phases) play(ctx context.Context, r *rig.Rig, m mode, routes, run int) 
 			return played.Result, nil
 		}
 		p.failed++
-		r.Say(fmt.Sprintf("%s, FAILED: %v", what, err))
+		r.Say(fmt.Sprintf("%s, FAILED, while the host stalled for up to %s ms: %v", what, testbed.Millis(played.HostStall), err))
 	}
 	return result.Result{}, fmt.Errorf("%s: %d runs in a row failed; on a busy host, raise --cehdi", what, attempts)
 }

@@ -72,8 +72,9 @@ func (s *standby) measure(ctx context.Context, r *rig.Rig) error {
 	} else if len(t.announced) == 0 || played.Probes.Sent == 0 {
 		return fmt.Errorf("%d failovers were announced, and %d probes sent", len(t.announced), played.Probes.Sent)
 	}
-	r.Say(fmt.Sprintf("%d failovers on %s, CEHDI %s. %d probes, %.0f a second; the longest gap was %s ms.\n", len(played.Failovers), played.Scenario.Transport,
+	r.Say(fmt.Sprintf("%d failovers on %s, CEHDI %s. %d probes, %.0f a second; the longest gap was %s ms.", len(played.Failovers), played.Scenario.Transport,
 		s.cehdi, played.Probes.Sent, float64(played.Probes.Sent)/time.Duration(played.Scenario.Duration).Seconds(), testbed.Millis(played.Probes.LongestGap)))
+	r.Say("Meanwhile the host woke an idle process up to " + testbed.Millis(played.HostStall) + " ms late.\n")
 	r.Table([]string{
 		"ms\tmin\tp50\tp99\tmax",
 		row("from the end of CEHDI to detection", t.detected), row("from detection to PrimaryCEChanged", t.announced), row("both", t.both),

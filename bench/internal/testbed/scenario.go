@@ -14,6 +14,9 @@ import (
 	"github.com/fpchaos/fpchaos/internal/outputs"
 )
 
+// nap is the time between looks at a run.
+const nap = 10 * time.Millisecond
+
 // Played is a scenario that has been run.
 type Played struct {
 	result.Result
@@ -22,6 +25,8 @@ type Played struct {
 	Took time.Duration
 	// PeakMemory is that of fpchaos run itself, or 0 if the system does not tell.
 	PeakMemory int
+	// HostStall is the most that this idle process overslept meanwhile.
+	HostStall time.Duration
 }
 
 // Play runs a scenario, in place of the last one's outputs. That it fails is no error:
@@ -35,7 +40,10 @@ func Play(ctx context.Context, r *rig.Rig, scenario string, flags ...string) (Pl
 	if err != nil {
 		return played, err
 	}
-	for ticker := time.Tick(100 * time.Millisecond); p.Ended() == nil; <-ticker {
+	for p.Ended() == nil {
+		due := time.Now().Add(nap)
+		time.Sleep(nap)
+		played.HostStall = max(played.HostStall, time.Since(due))
 		peak, _ := rig.PeakResident(p.System())
 		played.PeakMemory = max(played.PeakMemory, peak)
 	}
