@@ -26,7 +26,7 @@ type Chart struct {
 	Lines                 []Line
 }
 
-// Line has its Name at its last point.
+// Line may have a Name, for the legend.
 type Line struct {
 	Name   string
 	Points []Point
@@ -101,15 +101,15 @@ func (c Chart) WriteSVG(w io.Writer) error {
 	}
 	for i, line := range c.Lines {
 		colour, corners := colours[i%len(colours)], ""
-		for j, p := range line.Points {
+		for _, p := range line.Points {
 			corners += fmt.Sprintf("%.0f,%.0f ", x.place(p.X), y.place(p.Y))
 			fmt.Fprintf(&svg, `<circle cx="%.0f" cy="%.0f" r="4" fill="%s"/>`+"\n", x.place(p.X), y.place(p.Y), colour)
-			if j == len(line.Points)-1 {
-				p.Label = strings.TrimSpace(p.Label + " " + line.Name)
-			}
 			text(x.place(p.X)+6, y.place(p.Y)-8, `fill="`+colour+`"`, p.Label)
 		}
 		fmt.Fprintf(&svg, `<polyline points="%s" fill="none" stroke="%s" stroke-width="2"/>`+"\n", corners, colour)
+		if line.Name != "" {
+			text(left+12, float64(top+20+18*i), `font-weight="bold" fill="`+colour+`"`, "● "+line.Name)
+		}
 	}
 	_, err := io.WriteString(w, svg.String()+"</svg>\n")
 	return err
