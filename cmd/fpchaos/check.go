@@ -16,14 +16,14 @@ type checkFlags struct {
 func checkCommand() *cobra.Command {
 	var f checkFlags
 	cmd := &cobra.Command{
-		Use:   "check FILE",
+		Use:   "check FILE...",
 		Short: "Judge a recording or a capture against RFC 7121, and measure its failovers",
-		Long: fileHelp + `
+		Long: fileHelp + mergeHelp + `
 Timers and modes are learned from the traffic, or given as flags. A rule whose
 evidence is missing is unknown, and does not fail. The exit code is 1 if one fails.`,
-		Example: "  fpchaos check run.pcapng\n  fpchaos check lab.pcap --ha-mode hot --failover-policy 1 --cehdi 3s",
-		Args:    exactly(1),
-		RunE:    func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+		Example: "  fpchaos check run.pcapng\n  fpchaos check lab.pcap --ha-mode hot --failover-policy 1 --cehdi 3s\n  fpchaos check rack1.pcapng rack2.pcapng --offset rack2.pcapng=-1.5s",
+		Args:    oneOrMore,
+		RunE:    func(cmd *cobra.Command, args []string) error { return f.run(cmd, args) },
 	}
 	cmd.Flags().SortFlags = false
 	cmd.Flags().BoolVar(&f.asJSON, "json", false, "print the result as JSON")
@@ -31,8 +31,8 @@ evidence is missing is unknown, and does not fail. The exit code is 1 if one fai
 	return cmd
 }
 
-func (f *checkFlags) run(cmd *cobra.Command, path string) error {
-	outcome, _, err := f.judge(cmd, path, func(record.Record, []observe.Event) {})
+func (f *checkFlags) run(cmd *cobra.Command, paths []string) error {
+	outcome, _, err := f.judge(cmd, paths, func(record.Record, []observe.Event) {})
 	if err != nil {
 		return err
 	}

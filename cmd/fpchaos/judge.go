@@ -1,8 +1,6 @@
 package main
 
 import (
-	"errors"
-
 	"github.com/spf13/cobra"
 
 	"github.com/fpchaos/fpchaos/decode/observe"
@@ -15,25 +13,26 @@ import (
 type judgeFlags struct {
 	inputFlags
 	known knownFlags
+	merge mergeFlags
 }
 
 func (f *judgeFlags) addJudgeFlags(cmd *cobra.Command) {
 	f.known.add(cmd)
+	f.merge.add(cmd)
 	f.add(cmd)
 }
 
 // judge gives sink what a live run would have, and returns the result with the warnings
 // that it has printed.
-func (f *judgeFlags) judge(cmd *cobra.Command, path string, sink pipeline.Sink) (outcome result.Result, warnings []string, err error) {
+func (f *judgeFlags) judge(cmd *cobra.Command, paths []string, sink pipeline.Sink) (outcome result.Result, warnings []string, err error) {
 	dieOnSignal()
 	observer, begin, end := observe.New(), record.Record{Kind: record.Begin}, record.Record{Kind: record.End}
-	source, err := f.source(cmd, path)
-	if err = errors.Join(err, f.known.apply(cmd, &begin.Run.Known)); err != nil {
+	if err = f.known.apply(cmd, &begin.Run.Known); err != nil {
 		return outcome, nil, err
 	}
 	// A recording's own Begin then comes in place of this one.
 	observer.Observe(begin)
-	contents, err := source.Read(func(r record.Record) (err error) {
+	contents, err := f.read(cmd, paths, func(r record.Record) (err error) {
 		if end.Time = r.Time; r.Kind == record.Begin {
 			err = f.known.apply(cmd, &r.Run.Known)
 		}
@@ -43,9 +42,7 @@ func (f *judgeFlags) judge(cmd *cobra.Command, path string, sink pipeline.Sink) 
 	if err != nil {
 		return outcome, nil, err
 	}
-	if warn(cmd, contents.Warnings...); contents.Messages == 0 && !contents.IsRecording {
-		return outcome, nil, errors.New(noForCES(path))
-	}
+	warn(cmd, contents.Warnings...)
 	sink(end, observer.Finish())
 	recorded := contents.Outcome()
 	outcome = result.New(observer.Summary(), recorded.Expectations...)

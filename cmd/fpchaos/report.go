@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"path/filepath"
@@ -23,25 +24,27 @@ type reportFlags struct {
 func reportCommand() *cobra.Command {
 	var f reportFlags
 	cmd := &cobra.Command{
-		Use:   "report FILE [-o FILE]",
+		Use:   "report FILE... [-o FILE]",
 		Short: "Make a web page of a recording or a capture",
-		Long: fileHelp + `
+		Long: fileHelp + mergeHelp + `
 The page is one file that works offline: the verdict, a timeline, the failovers, the
 messages and the rules. The exit code is 1 if an expectation or a rule failed.`,
 		Example: "  fpchaos report lab.pcap    # writes lab.html",
-		Args:    exactly(1),
-		RunE:    func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+		Args:    oneOrMore,
+		RunE:    func(cmd *cobra.Command, args []string) error { return f.run(cmd, args) },
 	}
 	cmd.Flags().SortFlags = false
-	f.addOutput(cmd, "write the page to this `FILE`; - is standard output (default: the input's name with .html, in this folder)")
+	f.addOutput(cmd, "write the page to this `FILE`; - is standard output (default: the input's name with .html, or merged.html, in this folder)")
 	f.addJudgeFlags(cmd)
 	f.addLibraries(cmd)
 	return cmd
 }
 
-func (f *reportFlags) run(cmd *cobra.Command, path string) error {
-	title := filepath.Base(path)
-	if path == "-" {
+func (f *reportFlags) run(cmd *cobra.Command, paths []string) error {
+	title := filepath.Base(paths[0])
+	if len(paths) > 1 {
+		title, f.path = strings.Join(hostNames(paths), " + "), cmp.Or(f.path, "merged.html")
+	} else if paths[0] == "-" {
 		title = "report"
 	}
 	if f.path == "" {
@@ -49,14 +52,14 @@ func (f *reportFlags) run(cmd *cobra.Command, path string) error {
 		f.path = strings.TrimSuffix(stem, filepath.Ext(stem)) + ".html"
 	}
 	dissector, err := f.dissector()
-	if err = errors.Join(err, f.check(path)); err != nil {
+	if err = errors.Join(err, f.check(paths...)); err != nil {
 		return err
 	}
 	// A scenario comes before all traffic, and has the elements' names.
 	var page *report.Report
 	var text strings.Builder
 	options := report.Options{Title: title, Library: dissector.Library}
-	outcome, notes, err := f.judge(cmd, path, func(r record.Record, events []observe.Event) {
+	outcome, notes, err := f.judge(cmd, paths, func(r record.Record, events []observe.Event) {
 		switch {
 		case page != nil:
 		case r.Kind == record.Begin:

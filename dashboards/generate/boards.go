@@ -24,6 +24,18 @@ func quantile(q, by, histogram string) string {
 // latest keeps the series of the FE that failed over last.
 const latest = " and on (fe, instance) topk(1, fpchaos_last_failover_timestamp_seconds{FE})"
 
+// An FE's links may pass through several proxies. The old master's then knows when and why a
+// failover began, and the new master's the rest.
+const (
+	eachNewest = "topk by (fe) (1, fpchaos_last_failover_timestamp_seconds{FE})"
+	eachLoss   = "topk by (fe, from_ce) (1, fpchaos_last_master_loss_timestamp_seconds{FE})"
+	explained  = "(" + eachNewest + " + on (fe, from_ce) group_left (cause) 0 * " + eachLoss + " or on (fe) " + eachNewest + ")"
+	// detectedElsewhere is 0 for a failover that one proxy has seen whole.
+	detectedElsewhere = "sum(clamp_min(topk(1, fpchaos_last_failover_timestamp_seconds{FE}) - on (fe, from_ce) " + eachLoss + ", 0))"
+	// newestMaster overrules a proxy that is cut off from the FE, and may not know that it has left.
+	newestMaster = "topk by (fe) (1, (fpchaos_master{FE} == 1) * on (instance, fe) group_left fpchaos_master_change_timestamp_seconds)"
+)
+
 const allFEs = " It is for all FEs and CEs."
 
 // The panels that several dashboards have.
@@ -35,7 +47,7 @@ var (
 	}
 	lastFailovers = panel{
 		look: list, width: 14, title: "Each FE's last failover", unit: "dateTimeAsIso", empty: "none", description: "When it began, why, and a link to its trace.",
-		queries: one("max by (fe, from_ce, to_ce, cause, trace_id) (fpchaos_last_failover_timestamp_seconds{FE}) * 1000", ""),
+		queries: one("max by (fe, from_ce, to_ce, cause, trace_id) "+explained+" * 1000", ""),
 	}
 	lastPhases = panel{
 		look: bars, width: 10, title: "Phases of the last failover", unit: "s", empty: "none", description: "The four phases of RFC 7121 section 1.1, which follow one another.",
@@ -59,7 +71,11 @@ var (
 // phaseQueries has one for each, which keeps them in order.
 func phaseQueries() (queries []query) {
 	for _, phase := range []string{"detect", "backup", "associate", "restore"} {
-		queries = append(queries, one(fmt.Sprintf(`max(fpchaos_last_failover_phase_seconds{phase=%q}%s)`, phase, latest), phase)...)
+		expr := fmt.Sprintf(`max(fpchaos_last_failover_phase_seconds{phase=%q}%s)`, phase, latest)
+		if phase == "detect" {
+			expr += " or " + detectedElsewhere
+		}
+		queries = append(queries, one(expr, phase)...)
 	}
 	return queries
 }
@@ -67,19 +83,19 @@ func phaseQueries() (queries []query) {
 var overview = board{"overview", "HA overview", "Who the master is, when and why that changed, how long it took, and whether packets were lost.", []panel{
 	{
 		look: nameOnly, width: 5, title: "Master", unit: "none", empty: "none", description: "Each CE that is the master of an FE. More than one is a split NE.",
-		queries: one("count by (ce) (fpchaos_master{FE} == 1)", "{{ce}}"),
+		queries: one("count by (ce) ("+newestMaster+")", "{{ce}}"),
 	},
 	{
 		look: figure, width: 4, title: "FEs with no master", unit: "short", isCount: true, description: "An FE counts until 15 minutes after it was last seen.",
-		queries: one("sum(max by (fe) (fpchaos_master{FE}) == bool 0)", "FEs"),
+		queries: one("sum(max by (fe) (fpchaos_master{FE} or fpchaos_master_elsewhere{FE}) == bool 0)", "FEs"),
 	},
 	{
 		look: named, width: 7, title: "Last failover", unit: "dateTimeFromNow", empty: "none", description: "When the latest failover that has ended began, and why.",
-		queries: one("topk(1, fpchaos_last_failover_timestamp_seconds{FE}) * 1000", "{{cause}} of {{from_ce}}"),
+		queries: one("topk(1, "+explained+") * 1000", "{{cause}} of {{from_ce}}"),
 	},
 	{
 		look: figure, width: 4, title: "It took", unit: "s", empty: "none", description: "From the fault, or the old master's last message, until the state was restored.",
-		queries: one("sum(fpchaos_last_failover_phase_seconds"+latest+")", "total"),
+		queries: one("sum(fpchaos_last_failover_phase_seconds"+latest+") + "+detectedElsewhere, "total"),
 	},
 	lostProbes, status, lastFailovers, lastPhases, margin, probes,
 	{

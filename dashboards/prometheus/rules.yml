@@ -2,7 +2,19 @@ groups:
   - name: fpchaos-recording
     rules:
       - record: fe:fpchaos_master:max
-        expr: max by (job, fe) (fpchaos_master)
+        expr: max by (job, fe) (fpchaos_master or fpchaos_master_elsewhere)
+      # A proxy that is cut off from an FE may not know that it has left, so the newest claim counts.
+      - record: fe_ce:fpchaos_master_since:newest
+        expr: >
+          max by (job, fe, ce) (topk by (job, fe) (1,
+            (fpchaos_master == 1) * on (job, instance, fe) group_left fpchaos_master_change_timestamp_seconds))
+      # The old master's proxy knows the cause, and the new master's the rest.
+      - record: fe:fpchaos_last_failover_timestamp_seconds:newest
+        expr: >
+          max by (job, fe, from_ce, to_ce, cause, trace_id) (
+            topk by (job, fe) (1, fpchaos_last_failover_timestamp_seconds)
+              + on (job, fe, from_ce) group_left (cause) 0 * topk by (job, fe, from_ce) (1, fpchaos_last_master_loss_timestamp_seconds)
+            or on (job, fe) topk by (job, fe) (1, fpchaos_last_failover_timestamp_seconds))
       - record: fe:fpchaos_associated:sum
         expr: sum by (job, fe) (fpchaos_associated)
       - record: fe_ce:fpchaos_heartbeat_margin:ratio
@@ -15,7 +27,8 @@ groups:
   - name: fpchaos-alerts
     rules:
       - alert: ForcesNoMaster
-        expr: fe:fpchaos_master:max == 0
+        # The master may be behind a proxy that does not answer.
+        expr: fe:fpchaos_master:max == 0 unless on (job) (up == 0 and on (job) fpchaos_partial == 1)
         for: 10s
         labels: {severity: critical}
         annotations: {summary: "FE {{ $labels.fe }} has no master"}
@@ -25,12 +38,12 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "FE {{ $labels.fe }} delivers no probes"}
       - alert: ForcesSplitNE
-        expr: count by (job) (count by (job, ce) (fpchaos_master == 1)) > 1
+        expr: count by (job) (count by (job, ce) (fe_ce:fpchaos_master_since:newest)) > 1
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "The FEs have {{ $value }} different masters"}
       - alert: ForcesFailover
-        expr: time() - max by (job, fe, from_ce, to_ce, cause, trace_id) (fpchaos_last_failover_timestamp_seconds{cause!="handover"}) < 600
+        expr: time() - fe:fpchaos_last_failover_timestamp_seconds:newest{cause!="handover"} < 600
         labels: {severity: warning}
         annotations: {summary: "FE {{ $labels.fe }} went from {{ $labels.from_ce }} to {{ $labels.to_ce }}: {{ $labels.cause }}"}
       - alert: ForcesFlapping
@@ -43,7 +56,9 @@ groups:
         annotations: {summary: "FE {{ $labels.fe }} lost {{ $value | humanizePercentage }} of its probes in 5 minutes"}
       - alert: ForcesBackupLost
         # An FE in cold standby never had a second association.
-        expr: fe:fpchaos_associated:sum == 1 and max_over_time(fe:fpchaos_associated:sum[1d]) > 1
+        expr: >
+          fe:fpchaos_associated:sum == 1 and max_over_time(fe:fpchaos_associated:sum[1d]) > 1
+          unless on (job) (up == 0 and on (job) fpchaos_partial == 1)
         for: 1m
         labels: {severity: warning}
         annotations: {summary: "FE {{ $labels.fe }} has no backup left"}

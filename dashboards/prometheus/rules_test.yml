@@ -35,6 +35,8 @@ tests:
       - {series: 'fpchaos_master{fe="f",ce="a"}', values: 1 1 0 0}
       - {series: 'fpchaos_master{fe="f",ce="b"}', values: 0 0 1 1}
       - {series: 'fpchaos_master{fe="g",ce="a"}', values: 1 1 1 1}
+      - {series: 'fpchaos_master_change_timestamp_seconds{fe="f"}', values: 0 0 110 110}
+      - {series: 'fpchaos_master_change_timestamp_seconds{fe="g"}', values: 0 0 0 0}
       - {series: 'fpchaos_last_failover_timestamp_seconds{fe="f",from_ce="a",to_ce="b",cause="crash",trace_id="t"}', values: _ _ 110x20}
       - {series: 'fpchaos_last_failover_timestamp_seconds{fe="h",cause="handover"}', values: _ _ 110x20}
       - {series: 'fpchaos_associated{fe="f",ce="a"}', values: 1 1 0 0}
@@ -59,6 +61,57 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, fe: f}
             exp_annotations: {summary: "FE f has no backup left"}
+  - name: each CE has a proxy of its own
+    interval: 1m
+    input_series:
+      # f fails over, and the old master's proxy never learns of it. g is handed over.
+      - {series: 'fpchaos_master{instance="p",fe="f",ce="a"}', values: 1x4}
+      - {series: 'fpchaos_master{instance="q",fe="f",ce="b"}', values: 0 1x3}
+      - {series: 'fpchaos_master_change_timestamp_seconds{instance="p",fe="f"}', values: 1x4}
+      - {series: 'fpchaos_master_change_timestamp_seconds{instance="q",fe="f"}', values: 1 50x3}
+      - {series: 'fpchaos_last_failover_timestamp_seconds{instance="p",fe="f",from_ce="b",to_ce="a",cause="unknown",trace_id="s"}', values: 1x4}
+      - {series: 'fpchaos_last_failover_timestamp_seconds{instance="q",fe="f",from_ce="a",to_ce="b",cause="unknown",trace_id="t"}', values: _ 50x3}
+      - {series: 'fpchaos_last_master_loss_timestamp_seconds{instance="p",fe="f",from_ce="a",cause="blackhole"}', values: _ 49x3}
+      - {series: 'fpchaos_last_failover_timestamp_seconds{instance="q",fe="g",from_ce="a",to_ce="b",cause="unknown",trace_id="u"}', values: _ 50x3}
+      - {series: 'fpchaos_last_master_loss_timestamp_seconds{instance="p",fe="g",from_ce="a",cause="handover"}', values: _ 50x3}
+      # The master of h passes no proxy. That of i is lost.
+      - {series: 'fpchaos_master{instance="q",fe="h",ce="b"}', values: 0x4}
+      - {series: 'fpchaos_master_elsewhere{instance="q",fe="h"}', values: 1x4}
+      - {series: 'fpchaos_master{instance="q",fe="i",ce="b"}', values: 0x4}
+      - {series: 'fpchaos_master_elsewhere{instance="q",fe="i"}', values: 0x4}
+    alert_rule_test:
+      - {alertname: ForcesSplitNE, eval_time: 3m}
+      - alertname: ForcesFailover
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, fe: f, from_ce: a, to_ce: b, cause: blackhole, trace_id: t}
+            exp_annotations: {summary: "FE f went from a to b: blackhole"}
+      - alertname: ForcesNoMaster
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, fe: i}
+            exp_annotations: {summary: "FE i has no master"}
+  - name: one of two proxies does not answer
+    interval: 1m
+    input_series:
+      - {series: 'up{instance="p"}', values: 1 0 0 0 1 1 1}
+      - {series: 'fpchaos_partial{instance="q"}', values: 1x6}
+      - {series: 'fpchaos_master{instance="q",fe="f",ce="b"}', values: 0x6}
+      - {series: 'fpchaos_associated{instance="p",fe="g",ce="a"}', values: 1 stale _ _ 0 0 0}
+      - {series: 'fpchaos_associated{instance="q",fe="g",ce="b"}', values: 1x6}
+    alert_rule_test:
+      - {alertname: ForcesNoMaster, eval_time: 3m}
+      - {alertname: ForcesBackupLost, eval_time: 3m}
+      - alertname: ForcesNoMaster
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, fe: f}
+            exp_annotations: {summary: "FE f has no master"}
+      - alertname: ForcesBackupLost
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, fe: g}
+            exp_annotations: {summary: "FE g has no backup left"}
   - name: an unsteady NE
     interval: 1m
     input_series:

@@ -40,6 +40,8 @@ var (
 	failoversTotal = define(counter, "fe_failovers_total", "Failovers of the FE that have ended.")
 	lastStart      = define(gauge, "last_failover_timestamp_seconds", "When the FE's latest failover began.", "from_ce", "to_ce", "cause", "trace_id")
 	lastPhases     = define(gauge, "last_failover_phase_seconds", "Time that each phase of the FE's latest failover took.", "phase")
+	lastLeft       = define(gauge, "last_master_loss_timestamp_seconds", "When the FE last began to leave that master.", "from_ce", "cause")
+	elsewhere      = define(gauge, "master_elsewhere", "1 while the FE is associated here, and its master is not known to be here.")
 	lastLost       = define(gauge, "last_failover_probes_lost", "Probes lost with the FE's latest failover.")
 
 	sentTotal  = define(counter, "probes_sent_total", "Probe packets sent through the FE whose fate is known.")
@@ -74,7 +76,7 @@ func (es *elements) Describe(out chan<- *prometheus.Desc) {
 // Collect works on a copy, so that a slow scrape holds up no record.
 func (es *elements) Collect(out chan<- prometheus.Metric) {
 	es.mu.Lock()
-	now, all, overflow := es.now, make([]element, 0, len(es.all)), []pair{}
+	now, isPartial, all, overflow := es.now, es.isPartial, make([]element, 0, len(es.all)), []pair{}
 	for _, e := range es.all {
 		all = append(all, *e)
 		all[len(all)-1].pairs = slices.Clone(e.pairs)
@@ -85,11 +87,22 @@ func (es *elements) Collect(out chan<- prometheus.Metric) {
 	es.mu.Unlock()
 
 	for _, e := range all {
-		scrape{out, e.id.String()}.addElement(e, now)
+		if isPartial {
+			// A CE's own proxy speaks for it.
+			e.pairs = slices.DeleteFunc(e.pairs, func(p pair) bool { return !p.isSeen })
+		}
+		s := scrape{out, e.id.String()}
+		s.addElement(e, now)
+		s.add(elsewhere, one(isPartial && e.isOnlyBackedUp()))
 	}
 	for _, p := range overflow {
 		scrape{out, other}.addCounts(p, other)
 	}
+}
+
+func (e element) isOnlyBackedUp() bool {
+	return slices.ContainsFunc(e.pairs, func(p pair) bool { return p.status == associated }) &&
+		!slices.ContainsFunc(e.pairs, func(p pair) bool { return p.ce == e.master })
 }
 
 func (s scrape) addElement(e element, now time.Time) {
@@ -100,6 +113,9 @@ func (s scrape) addElement(e element, now time.Time) {
 		s.add(masterGauge, one(p.ce == e.master), ce)
 		if p.status == associated && e.deadInterval > 0 {
 			s.add(marginGauge, (e.deadInterval - max(p.longest[0], p.longest[1], now.Sub(p.heardAt))).Seconds(), ce)
+		}
+		if !p.leftAt.IsZero() {
+			s.add(lastLeft, timestamp(p.leftAt), ce, p.leftFor)
 		}
 		if p.ce == e.master {
 			p.status = isMaster
@@ -138,7 +154,7 @@ func (s scrape) addFailover(f observe.Failover, isProbed bool) {
 		to = f.To.String()
 	}
 	s.add(lastStart, timestamp(f.Start), f.From.String(), to, f.Cause, traceid.Of(f).String())
-	for _, span := range f.Spans() {
+	for _, span := range seenPhases(f) {
 		s.add(lastPhases, span.End.Sub(span.Start).Seconds(), string(span.Phase))
 	}
 	if isProbed {

@@ -29,6 +29,8 @@ type elements struct {
 	now   time.Time
 	all   map[decode.ID]*element
 	pairs int
+	// isPartial is set if some links pass elsewhere.
+	isPartial bool
 	// overflow counts for all pairs past the limit, once there is one.
 	overflow *pair
 }
@@ -53,6 +55,12 @@ type pair struct {
 	fromFE, fromCE        uint64
 	down, changed, fenced uint64
 
+	// isSeen is unset for a CE that has only been heard of.
+	isSeen bool
+	// leftAt is when the FE last left it as its master, and leftFor why.
+	leftAt  time.Time
+	leftFor string
+
 	heardAt time.Time
 	// longest has the longest silence of the window that began at windowAt, and of
 	// the one before.
@@ -63,6 +71,7 @@ type pair struct {
 func (es *elements) observe(r record.Record, events []observe.Event) {
 	es.mu.Lock()
 	defer es.mu.Unlock()
+	es.isPartial = es.isPartial || r.Kind == record.Begin && r.Run.Known.Partial
 	if es.now = r.Time; r.Kind == record.Probed {
 		if e := es.element(r.Probes.FE); e != nil {
 			e.sent, e.lost, e.isLosing = e.sent+r.Probes.Sent, e.lost+r.Probes.Lost, r.Probes.Lost > 0
@@ -72,6 +81,10 @@ func (es *elements) observe(r record.Record, events []observe.Event) {
 	for _, event := range events {
 		if event.CE != 0 {
 			es.pair(event.FE, event.CE).count(event)
+		}
+		if f := event.Failover; f != nil && f.From != 0 && !f.Partial && (event.Kind == observe.MasterLeft || event.Kind == observe.FailoverEnded) {
+			left := es.pair(event.FE, f.From)
+			left.leftAt, left.leftFor = f.Start, f.Cause
 		}
 		if e := es.all[event.FE]; e != nil {
 			e.count(event)
@@ -125,8 +138,11 @@ func (e *element) count(event observe.Event) {
 func (p *pair) count(event observe.Event) {
 	switch event.Kind {
 	case observe.Associated:
-		p.status, p.heardAt, p.longest = associated, event.Time, [2]time.Duration{}
+		p.status, p.heardAt, p.longest, p.isSeen = associated, event.Time, [2]time.Duration{}, true
 	case observe.Disassociated:
+		if p.leftFor == "unknown" {
+			p.leftFor = event.Cause
+		}
 		if p.status = lostConnection; event.Cause == "teardown" {
 			p.status = disconnected
 		}

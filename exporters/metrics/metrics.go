@@ -43,7 +43,7 @@ type Exporter struct {
 	phases                 *prometheus.HistogramVec
 	total, gaps            prometheus.Histogram
 	missed                 prometheus.Counter
-	simulated              prometheus.Gauge
+	simulated, partial     prometheus.Gauge
 	ruleFailures, warnings *prometheus.CounterVec
 
 	elements *elements
@@ -86,6 +86,7 @@ func New(registry prometheus.Registerer) *Exporter {
 		gaps:         factory.NewHistogram(prometheus.HistogramOpts{Name: "forwarding_gap_seconds", Help: "Length of each time in which an FE lost all probes.", Buckets: buckets}),
 		missed:       factory.NewCounter(prometheus.CounterOpts{Name: "records_missed_total", Help: "Records lost because the exporters fell behind. Traffic was not affected."}),
 		simulated:    factory.NewGauge(prometheus.GaugeOpts{Name: "simulated", Help: "1 if the records come from a simulation, else 0."}),
+		partial:      factory.NewGauge(prometheus.GaugeOpts{Name: "partial", Help: "1 if some links of the FEs pass elsewhere, else 0."}),
 		ruleFailures: counter("rule_failures_total", "Breaches of a rule of RFC 7121.", "rule"),
 		warnings:     counter("warnings_total", "Messages that break RFC 5811's table, and splits of the NE.", "warning"),
 
@@ -119,7 +120,7 @@ func (e *Exporter) Observe(r record.Record, events []observe.Event) {
 		e.use(r.Fault.Link, r.Time).faults--
 		e.faults.WithLabelValues(r.Fault.Link, r.Fault.Kind).Dec()
 	case record.Begin:
-		if r.Run.Simulated {
+		if e.partial.Set(one(r.Run.Known.Partial)); r.Run.Simulated {
 			e.simulated.Set(1)
 		}
 	case record.Gap:
@@ -207,10 +208,20 @@ func (e *Exporter) countFailover(f observe.Failover) {
 		return
 	}
 	e.failovers.WithLabelValues(f.Cause, "complete").Inc()
-	observeWithTrace(e.total, time.Duration(f.Total), f)
-	for _, span := range f.Spans() {
+	if !f.Partial {
+		observeWithTrace(e.total, time.Duration(f.Total), f)
+	}
+	for _, span := range seenPhases(f) {
 		observeWithTrace(e.phases.WithLabelValues(string(span.Phase)), span.End.Sub(span.Start), f)
 	}
+}
+
+// seenPhases leaves out a detection that happened elsewhere.
+func seenPhases(f observe.Failover) []observe.Span {
+	if f.Partial {
+		return f.Spans()[1:]
+	}
+	return f.Spans()
 }
 
 func observeWithTrace(histogram prometheus.Observer, took time.Duration, f observe.Failover) {

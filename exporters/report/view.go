@@ -80,7 +80,7 @@ func (rep *Report) marshal(outcome result.Result, notes []string, wants func(dec
 	if extra := len(outcome.Failovers) - maxFailovers; extra > 0 {
 		outcome.Failovers, outcome.FailoversOmitted = outcome.Failovers[extra:], outcome.FailoversOmitted+uint64(extra)
 	}
-	v.Result, v.Notes, v.Result.Masters = outcome, append([]string{}, notes...), nil
+	v.Result, v.Notes, v.Result.Masters = outcome, append(append([]string{}, notes...), outcome.Assumptions()...), nil
 	for _, f := range outcome.Failovers {
 		v.Names[f.From], v.Names[f.To] = "", ""
 	}

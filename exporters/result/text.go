@@ -37,6 +37,9 @@ func (r Result) WriteText(w io.Writer, name func(decode.ID) string) error {
 	if r.Missed > 0 {
 		fmt.Fprintf(&text, "Warning:  %d records were missed, so these figures may be incomplete\n", r.Missed)
 	}
+	for _, line := range r.Assumptions() {
+		fmt.Fprintf(&text, "Hosts:    %s\n", line)
+	}
 	r.writeRules(&text, name)
 	for _, e := range r.Expectations {
 		if !e.Held {
@@ -121,6 +124,10 @@ func failoverRow(f observe.Failover, name func(decode.ID) string) string {
 	}
 	var phases string
 	for _, span := range f.Spans() {
+		if f.Partial && span.Phase == observe.Detect {
+			phases, remark = "-\t", remark+"  detected elsewhere"
+			continue
+		}
 		phases += milliseconds(span.End.Sub(span.Start)) + "\t"
 	}
 	phases += strings.Repeat("-\t", 4-len(f.Spans()))

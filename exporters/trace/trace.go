@@ -50,6 +50,9 @@ func spansOf(f observe.Failover) (spans []span) {
 	if f.To != 0 {
 		root.attributes = append(root.attributes, attribute.Stringer("forces.ce.to", f.To))
 	}
+	if f.Partial && len(phases) > 1 {
+		root.attributes, phases = append(root.attributes, attribute.String("fpchaos.partial", "true")), phases[1:]
+	}
 	for _, phase := range phases {
 		s := span{name: string(phase.Phase), start: phase.Start, end: phase.End}
 		if phase.Phase == observe.Restore && f.ConfigCount > 0 {

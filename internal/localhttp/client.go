@@ -36,6 +36,22 @@ type Client struct {
 	Token string
 	// Roots, if set, are trusted in place of the system's.
 	Roots *x509.CertPool
+
+	kept *http.Transport
+}
+
+func (c Client) transport() *http.Transport {
+	if c.kept != nil {
+		return c.kept
+	}
+	return &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{RootCAs: c.Roots, MinVersion: tls.VersionTLS12}}
+}
+
+// KeepConnections spares later calls the handshakes, until hangUp is called.
+func (c *Client) KeepConnections() (hangUp func()) {
+	c.kept = c.transport()
+	c.kept.DisableKeepAlives = false
+	return c.kept.CloseIdleConnections
 }
 
 // StatusError is an API's refusal.
@@ -65,6 +81,8 @@ func Call[Reply, Request any](ctx context.Context, c Client, method, path string
 	if answer != http.NoBody && json.NewDecoder(io.LimitReader(answer, maxReplySize)).Decode(&reply) != nil {
 		return reply, fmt.Errorf("%s does not serve this API; %s", c.Address, c.Hint)
 	}
+	// A connection is used again only once its reply is read to the end.
+	_, _ = io.CopyN(io.Discard, answer, MaxBodySize)
 	return reply, nil
 }
 
@@ -95,7 +113,7 @@ func (c Client) Open(ctx context.Context, method, path string, body []byte) (io.
 	if call.Header.Set("Content-Type", "application/json"); c.Token != "" {
 		call.Header.Set("Authorization", "Bearer "+c.Token)
 	}
-	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{RootCAs: c.Roots, MinVersion: tls.VersionTLS12}}}
+	client := http.Client{Transport: c.transport()}
 	response, err := client.Do(call)
 	if failed, ok := errors.AsType[*url.Error](err); ok {
 		return nil, fmt.Errorf("no answer from %s: %w; %s", address, tml.Cause(failed.Err), c.Hint)

@@ -66,6 +66,7 @@ type Outputs struct {
 	registry  *prometheus.Registry
 	recording *recording
 	events    *stream
+	feed      *feed
 	traces    *trace.Exporter
 	page      *report.Report
 	logger    *slog.Logger
@@ -80,7 +81,8 @@ func Open(ctx context.Context, config Config, sinks ...pipeline.Sink) (o *Output
 	if o.traces, err = trace.Open(ctx, trace.Options{Logger: config.Logger}); err != nil {
 		return nil, err
 	}
-	own := []pipeline.Sink{metrics.New(o.registry).Observe, o.events.observe, o.traces.Observe, o.page.Observe}
+	o.feed = &feed{standing: func() []record.Record { return o.Standing() }, lost: &o.events.lost}
+	own := []pipeline.Sink{metrics.New(o.registry).Observe, o.events.observe, o.feed.observe, o.traces.Observe, o.page.Observe}
 	if err := PrepareDir(config); err != nil {
 		return nil, err
 	}
@@ -143,6 +145,8 @@ func (o *Outputs) Handler() http.Handler {
 	mux.Handle("GET /metrics", promhttp.HandlerFor(prometheus.Gatherers{o.registry, process}, promhttp.HandlerOpts{EnableOpenMetrics: true}))
 	mux.Handle("/", o.page.Handler(func() result.Result { return result.New(o.Summary()) }))
 	mux.Handle("GET /api/v1/events", o.events)
+	mux.Handle("GET "+RecordsPath, o.feed)
+	mux.HandleFunc("GET "+ClockPath, func(w http.ResponseWriter, _ *http.Request) { localhttp.Reply(w, http.StatusOK, Clock{o.Now()}) })
 	mux.HandleFunc("GET /api/v1/state", func(w http.ResponseWriter, _ *http.Request) { localhttp.Reply(w, http.StatusOK, o.State()) })
 	mux.HandleFunc("GET /api/v1/result", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")

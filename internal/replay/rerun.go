@@ -3,6 +3,7 @@ package replay
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -26,6 +27,8 @@ func (rec *Recorded) Plan() (*scenario.Scenario, error) {
 	s, err := scenario.Read("the recorded scenario", strings.NewReader(cmp.Or(rec.Scenario(), rec.describeNetwork())))
 	if err != nil {
 		return nil, err
+	} else if s.HasProxies() {
+		return nil, errors.New("it was run through proxies of other hosts, which a recording may not call: run its scenario again")
 	} else if err := s.Slow(max(1, rec.Run.Slow)); err != nil {
 		return nil, fmt.Errorf("the recorded --slow: %w", err)
 	}

@@ -125,13 +125,15 @@ func routeLinks(mux *http.ServeMux, p *proxy.Proxy) {
 }
 
 func routeFaults(mux *http.ServeMux, p *proxy.Proxy) {
+	leased := &leases{proxy: p, all: map[string]*lease{}}
+	leased.route(mux)
 	mux.Handle("GET /api/v1/faults", replyWith(p.Faults))
 	mux.HandleFunc("POST /api/v1/faults", func(w http.ResponseWriter, r *http.Request) {
 		fault, ok := localhttp.Read[inject.Fault](w, r)
 		if !ok {
 			return
 		}
-		if active, err := p.AddFault(fault); err != nil {
+		if active, err := leased.addFault(r.URL.Query().Get("lease"), fault); err != nil {
 			localhttp.Fail(w, http.StatusBadRequest, err)
 		} else {
 			localhttp.Reply(w, http.StatusCreated, active)

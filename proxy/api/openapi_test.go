@@ -23,6 +23,7 @@ import (
 	"github.com/fpchaos/fpchaos/internal/tml"
 	"github.com/fpchaos/fpchaos/internal/tml/tmltest"
 	"github.com/fpchaos/fpchaos/proxy"
+	"github.com/fpchaos/fpchaos/proxy/api"
 )
 
 // operation is a route, and an example with which the test calls it. A schema is
@@ -45,6 +46,11 @@ var operations = []operation{
 	{"GET /api/v1/faults", "listFaults", "List the faults in force or waiting, with their hits", "", 200, "[]ActiveFault", ""},
 	{"DELETE /api/v1/faults/{id}", "removeFault", "End a fault", "", 204, "", ""},
 	{"DELETE /api/v1/faults", "clearFaults", "End all faults", "", 204, "", ""},
+	{"POST /api/v1/leases", "addLease", "Take a lease, which ends the faults added under it unless it is renewed", "Lease", 201, "Lease", `{"for": "5s"}`},
+	{"PUT /api/v1/leases/{lease}", "renewLease", "Renew a lease", "", 204, "", ""},
+	{"DELETE /api/v1/leases/{lease}", "endLease", "End a lease, and its faults", "", 204, "", ""},
+	{"GET /api/v1/clock", "getClock", "Tell the time that a record would get", "", 200, "Clock", ""},
+	{"GET /api/v1/records", "followRecords", "Follow the records, as a recording that goes on", "", 200, "application/x-pcapng", ""},
 	{"GET /api/v1/state", "getState", "Show each FE's master, associations and open failover", "", 200, "[]FE", ""},
 	{"GET /api/v1/result", "getResult", "Show the failovers and the totals so far", "", 200, "Result", ""},
 	{"GET /api/v1/trace", "getTrace", "Get the failovers as OTLP JSON", "", 200, "Object", ""},
@@ -59,6 +65,7 @@ func components(t *testing.T) map[string]*jsonschema.Schema {
 		"Link": schemas.Of[proxy.Link](t, nil), "LinkChange": schemas.Of[proxy.Link](t, nil), "Connection": schemas.Of[proxy.Connection](t, nil),
 		"Fault": schemas.Of[inject.Fault](t, nil), "ActiveFault": schemas.Of[inject.Active](t, nil), "FE": schemas.Of[observe.FE](t, nil),
 		"Result": schemas.Of[result.Result](t, nil), "Event": schemas.Of[outputs.Event](t, nil), "Object": {Type: "object"},
+		"Lease": schemas.Of[api.Lease](t, nil), "Clock": schemas.Of[outputs.Clock](t, nil),
 		"Health": schemas.Of[struct {
 			Status      string `json:"status"`
 			Links       int    `json:"links"`
@@ -111,6 +118,8 @@ func TestTheOpenAPIDocumentIsCurrent(t *testing.T) {
 			described["parameters"] = []object{{"name": match[1], "in": "path", "required": true, "schema": object{"type": "string"}}}
 		} else if op.id == "followEvents" {
 			described["parameters"] = []object{{"name": "messages", "in": "query", "schema": object{"type": "boolean"}}}
+		} else if op.id == "addFault" {
+			described["parameters"] = []object{{"name": "lease", "in": "query", "schema": object{"type": "string"}}}
 		}
 		if paths[path] == nil {
 			paths[path] = object{}
@@ -146,12 +155,16 @@ func TestEveryRouteAnswersAsTheDocumentSays(t *testing.T) {
 	testenv.Check(t, err)
 	server.outputs.Sync()
 
+	var lease api.Lease
 	for _, op := range operations {
-		if op.reply == "text/event-stream" {
-			continue // TestTheEventStream has it.
+		if strings.HasPrefix(op.id, "follow") {
+			continue // The streams have tests of their own.
 		}
-		method, path, _ := strings.Cut(strings.NewReplacer("{name}", "ce2", "{id}", "f1").Replace(op.route), " ")
+		method, path, _ := strings.Cut(strings.NewReplacer("{name}", "ce2", "{id}", "f1", "{lease}", lease.ID).Replace(op.route), " ")
 		status, body := call(t, method, server.URL+path, op.example)
+		if op.id == "addLease" {
+			testenv.Check(t, json.Unmarshal([]byte(body), &lease))
+		}
 		name, isList := strings.CutPrefix(op.reply, "[]")
 		reply, err := all[name], error(nil)
 		if isList {

@@ -39,8 +39,9 @@ function causeOf(f) {
   return `${f.cause}${f.fault.link ? ` of ${f.fault.link}` : ""}${f.fault.match ? ` (${f.fault.match})` : ""}`;
 }
 
-/** A dash stands for a phase that was not reached. @param {Failover} f @param {typeof PHASES[number]} phase */
+/** A dash stands for a phase that was not reached, or not seen. @param {Failover} f @param {typeof PHASES[number]} phase */
 function phaseTime(f, phase) {
+  if (f.partial && phase === "detect") return "–";
   return f.stuck_in && PHASES.indexOf(phase) > PHASES.findIndex((p) => p === f.stuck_in) ? "–" : duration(f[`${phase}_ms`]);
 }
 

@@ -5,10 +5,10 @@
  * @typedef {{passed: boolean, failovers: Failover[], failovers_omitted?: number, records_missed: number,
  *   probes: {sent: number, lost: number, longest_gap_ms: number}, messages: {seen: number, dropped: number, malformed: number},
  *   expectations: {name: string, wanted: string, got: string, held: boolean}[], rules: Rule[],
- *   warnings?: {warning: string, count: number, first: Finding}[], simulated?: boolean, scenario?: {seed: number, transport: string}}} Result
+ *   warnings?: {warning: string, count: number, first: Finding}[], simulated?: boolean, partial?: boolean, scenario?: {seed: number, transport: string}}} Result
  * @typedef {{fe: string, from: string, to?: string, start: string, cause: string, fault?: {id: string, link: string, match?: string},
  *   detect_ms: number, backup_ms: number, associate_ms: number, restore_ms: number, total_ms: number, stuck_in?: string,
- *   probes_lost?: number}} Failover
+ *   probes_lost?: number, partial?: boolean}} Failover
  * @typedef {{rule: string, section: string, verdict: "pass"|"fail"|"unknown", held?: number, failed?: number, failures?: Finding[]}} Rule
  * @typedef {{fe: string, time: string, text: string, messages: {time: string, type: string, src: string, dst: string, correlator: string}[]}} Finding
  * @typedef {{id: string, from: number, to: number|null, text: string, fe?: string, mark?: boolean}} Fault

@@ -2,7 +2,7 @@
 
 function drawVerdict() {
   const { result, notes, fes } = state.view;
-  const orphans = fes.filter((fe) => !fe.master && fe.changed_at !== null), losing = fes.filter((fe) => fe.losing);
+  const orphans = fes.filter((fe) => !fe.master && fe.changed_at !== null && !result.partial), losing = fes.filter((fe) => fe.losing);
   const some = (/** @type {FE[]} */ all, /** @type {string} */ one, /** @type {string} */ many) =>
     all.length === 0 ? [] : [all.length === 1 ? `${nameOf(all[0].id)} ${one}` : `${count(all.length, "FE")} ${many}`];
   const troubles = [...some(orphans, "has no master", "have no master"), ...some(losing, "is not forwarding", "are not forwarding")];
@@ -41,14 +41,14 @@ function card(heading, figure, ...rest) { return html("div", html("h3", heading)
 
 function masterCard() {
   const { fes } = state.view, heading = state.isLive ? "Master now" : "Master at the end";
-  const groups = [...Map.groupBy(fes, (fe) => (fe.master ? nameOf(fe.master) : fe.changed_at === null ? "not known" : "none"))];
+  const groups = [...Map.groupBy(fes, (fe) => (fe.master ? nameOf(fe.master) : fe.changed_at === null || state.view.result.partial ? "not known" : "none"))];
   groups.sort((a, b) => b[1].length - a[1].length);
   if (groups.length === 0) return card(heading, html("p.figure.quiet", "not known"));
   const [name, most] = groups[0], since = Math.max(...most.map((fe) => fe.changed_at ?? -1));
   const whose = fes.length === 1 ? `of ${nameOf(fes[0].id)}` : groups.length === 1 ? `of all ${count(fes.length, "FE")}` : `for ${count(most.length, "FE")}`;
   return card(heading, html(name === "none" ? "p.figure.bad" : "p.figure", name),
     html("p.small", whose, since >= 0 && `, since ${clock(since)} UTC`),
-    fes.length === 1 && html("p.small", fes[0].backups ? `Backups: ${fes[0].backups.map(nameOf).join(", ")}` : "No backup is associated."),
+    fes.length === 1 && !state.view.result.partial && html("p.small", fes[0].backups ? `Backups: ${fes[0].backups.map(nameOf).join(", ")}` : "No backup is associated."),
     ...groups.slice(1, 5).map(([other, rest]) => html("p.small.warn", `⚠ ${other} for ${rest.length === 1 ? nameOf(rest[0].id) : count(rest.length, "FE")}`)));
 }
 
