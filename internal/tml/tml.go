@@ -23,10 +23,7 @@ const (
 	closeLinger = time.Second
 )
 
-var (
-	errNoKernelSCTP = errors.New("this kernel has no SCTP: load it (modprobe sctp), or use an sctp+udp:// or tcp:// address")
-	errTooLarge     = fmt.Errorf("the peer sent a message of more than %d bytes", MaxPacketSize)
-)
+var errTooLarge = fmt.Errorf("the peer sent a message of more than %d bytes", MaxPacketSize)
 
 // Packet is one transport message: normally one ForCES message, but whatever
 // the peer sent. TCP has no streams or PPIDs, and reports the standard ones.
@@ -53,6 +50,16 @@ type Conn interface {
 	Abort()
 	// Remote is the peer's IP address and its SCTP or TCP port.
 	Remote() netip.AddrPort
+}
+
+// Receiver is told by a [Poller] what comes on a channel, one call at a time.
+type Receiver interface {
+	// Take gets whole messages back to back, or bytes that are none. They are valid
+	// only until it returns. It must not block, but may return a function that does:
+	// the channel is not read until that has run.
+	Take(Packet) (wait func())
+	// End comes last, with the error of [Conn.Read]. It may block.
+	End(error)
 }
 
 // Dial connects one channel.
