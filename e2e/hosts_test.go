@@ -36,12 +36,12 @@ func newRacks(t *testing.T) *racks {
 func (r *racks) tokenFile(i int) string { return filepath.Join(r.dir, fmt.Sprint("token", i+1)) }
 
 // start runs a rack's CE and its proxy by launch, and returns the FE's flag for it.
-func (r *racks) start(i int, host string, launch func(args ...string) *process, flags ...string) string {
+func (r *racks) start(i int, host string, launch func(args ...string) *process) string {
 	r.t.Helper()
 	name := fmt.Sprint("ce", i+1)
 	ce := launch("ce", "--id", name, "--listen", "sctp+udp://127.0.0.1:0", "--admin", "127.0.0.1:0", "--routes", writeFile(r.t, filepath.Join(r.dir, name), "10.0.0.0/8 port 2\n"))
 	link := fmt.Sprintf("%s=sctp+udp://%s:0,%s", name, host, ce.await(`listens on (\S+)\n`))
-	r.proxies[i] = launch(append([]string{"proxy", "--partial", "--api", host + ":0", "--token-file", r.tokenFile(i), "--out", ".", "--link", link}, flags...)...)
+	r.proxies[i] = launch("proxy", "--partial", "--api", host + ":0", "--token-file", r.tokenFile(i), "--out", ".", "--link", link)
 	r.apis[i], r.admins[i] = r.proxies[i].await(`are at (\S+)\n`), ce.await(`admin address is (\S+)\n`)
 	return "--ce=" + name + "=" + r.proxies[i].await(`listens on (\S+)\n`)
 }

@@ -23,7 +23,7 @@ Timers and modes are learned from the traffic, or given as flags. A rule whose
 evidence is missing is unknown, and does not fail. The exit code is 1 if one fails.`,
 		Example: "  fpchaos check run.pcapng\n  fpchaos check lab.pcap --ha-mode hot --failover-policy 1 --cehdi 3s\n  fpchaos check rack1.pcapng rack2.pcapng --offset rack2.pcapng=-1.5s",
 		Args:    oneOrMore,
-		RunE:    func(cmd *cobra.Command, args []string) error { return f.run(cmd, args) },
+		RunE:    f.run,
 	}
 	cmd.Flags().SortFlags = false
 	cmd.Flags().BoolVar(&f.asJSON, "json", false, "print the result as JSON")

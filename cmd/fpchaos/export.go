@@ -24,7 +24,7 @@ The spans have their original times. They go to the collector that the standard 
 variables name, or else to standard output as OTLP JSON.`,
 		Example: "  OTEL_EXPORTER_OTLP_ENDPOINT=http://localhost:4318 fpchaos export run.pcapng\n  fpchaos export lab.pcap -o trace.json",
 		Args:    oneOrMore,
-		RunE:    func(cmd *cobra.Command, args []string) error { return f.run(cmd, args) },
+		RunE:    f.run,
 	}
 	cmd.Flags().SortFlags = false
 	f.addOutput(cmd, "write OTLP JSON to this `FILE`; - is standard output")

@@ -31,7 +31,7 @@ The page is one file that works offline: the verdict, a timeline, the failovers,
 messages and the rules. The exit code is 1 if an expectation or a rule failed.`,
 		Example: "  fpchaos report lab.pcap    # writes lab.html",
 		Args:    oneOrMore,
-		RunE:    func(cmd *cobra.Command, args []string) error { return f.run(cmd, args) },
+		RunE:    f.run,
 	}
 	cmd.Flags().SortFlags = false
 	f.addOutput(cmd, "write the page to this `FILE`; - is standard output (default: the input's name with .html, or merged.html, in this folder)")

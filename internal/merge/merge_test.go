@@ -133,10 +133,10 @@ func story(failovers []observe.Failover, hasCauses bool) (changes []string) {
 func eachSkew(t *testing.T, all []record.Record, check func(by time.Duration, got observe.Summary)) {
 	t.Helper()
 	for _, by := range []time.Duration{ms / 2, 2 * ms, 10 * ms, 50 * ms, 400 * ms} {
-		for _, signs := range [][2]time.Duration{{1, 1}, {-1, -1}, {1, -1}, {-1, 1}, {0, -1}, {-1, 0}} {
-			got := merged(t, filesOf(split(all, 0, signs[0]*by, signs[1]*by), nil, new(0*ms), new(0*ms)), by)
+		for _, off := range [][2]time.Duration{{by, by}, {-by, -by}, {by, -by}, {-by, by}, {0, -by}, {-by, 0}} {
+			got := merged(t, filesOf(split(all, 0, off[0], off[1]), nil, new(0*ms), new(0*ms)), by)
 			if check(by, got); failures(got) != nil {
-				t.Errorf("off by %s times %d: %q", by, signs, failures(got))
+				t.Errorf("off by %s: %q", off, failures(got))
 			}
 		}
 	}

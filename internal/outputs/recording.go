@@ -116,6 +116,8 @@ func (r *recording) lost() uint64 {
 
 func (r *recording) remember(rec record.Record) {
 	switch rec.Kind {
+	case record.Merged:
+		r.heading = append(slices.DeleteFunc(r.heading, func(old record.Record) bool { return old.Kind == record.Merged }), rec)
 	case record.Begin, record.Attachment, record.FaultStart:
 		r.heading = append(r.heading, rec)
 	case record.FaultEnd:

@@ -9,9 +9,9 @@ func TestTheStatedOffsetAlwaysHoldsTheTrueOne(t *testing.T) {
 	const ms = time.Millisecond
 	var c clock
 	now, restated := time.Unix(0, 0), 0
-	for second := range time.Duration(600) {
+	for second := range 600 {
 		// The proxy is an hour ahead and gains 40 µs a second. One way is slow by turns.
-		ahead, there, back := time.Hour+second*40*time.Microsecond, ms+second%7*20*ms, ms
+		ahead, there, back := time.Hour+time.Duration(second*40)*time.Microsecond, time.Duration(1+second%7*20)*ms, ms
 		now = now.Add(time.Second)
 		c.learn(readingOf(now, now.Add(there+ahead), now.Add(there+back)))
 		if c.restate() {

@@ -91,6 +91,7 @@ func (p *proxy) connect(ctx context.Context, ces []scenario.Element) (err error)
 	if p.lease = lease.ID; err != nil {
 		return err
 	}
+	p.client.Hint = "is its host up?"
 	defer context.AfterFunc(ctx, func() { p.lose(ctx.Err()) })()
 	return p.openRecords()
 }
