@@ -51,7 +51,7 @@ func (f *reportFlags) run(cmd *cobra.Command, paths []string) error {
 		stem := strings.TrimSuffix(title, ".gz")
 		f.path = strings.TrimSuffix(stem, filepath.Ext(stem)) + ".html"
 	}
-	dissector, err := f.dissector()
+	dissector, err := f.dissector(cmd)
 	if err = errors.Join(err, f.check(paths...)); err != nil {
 		return err
 	}

@@ -79,7 +79,7 @@ func (es *elements) observe(r record.Record, events []observe.Event) {
 		}
 	}
 	for _, event := range events {
-		if event.CE != 0 {
+		if event.CE != 0 && !event.Kind.IsOfFr() {
 			es.pair(event.FE, event.CE).count(event)
 		}
 		if f := event.Failover; f != nil && f.From != 0 && !f.Partial && (event.Kind == observe.MasterLeft || event.Kind == observe.FailoverEnded) {
