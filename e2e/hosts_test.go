@@ -41,7 +41,7 @@ func (r *racks) start(i int, host string, launch func(args ...string) *process) 
 	name := fmt.Sprint("ce", i+1)
 	ce := launch("ce", "--id", name, "--listen", "sctp+udp://127.0.0.1:0", "--admin", "127.0.0.1:0", "--routes", writeFile(r.t, filepath.Join(r.dir, name), "10.0.0.0/8 port 2\n"))
 	link := fmt.Sprintf("%s=sctp+udp://%s:0,%s", name, host, ce.await(`listens on (\S+)\n`))
-	r.proxies[i] = launch("proxy", "--partial", "--api", host + ":0", "--token-file", r.tokenFile(i), "--out", ".", "--link", link)
+	r.proxies[i] = launch("proxy", "--partial", "--api", host+":0", "--token-file", r.tokenFile(i), "--out", ".", "--link", link)
 	r.apis[i], r.admins[i] = r.proxies[i].await(`are at (\S+)\n`), ce.await(`admin address is (\S+)\n`)
 	return "--ce=" + name + "=" + r.proxies[i].await(`listens on (\S+)\n`)
 }

@@ -1,6 +1,7 @@
 package merge
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
@@ -134,7 +135,7 @@ func commonRun(cursors []*cursor) record.Run {
 		for id, value := range c.run.Known.FEPO {
 			run.Known.FEPO[id] = value
 		}
-		if c.run.Known.CEs != nil {
+		if run.Known.Profile = cmp.Or(c.run.Known.Profile, run.Known.Profile); c.run.Known.CEs != nil {
 			run.Known.CEs = c.run.Known.CEs
 		}
 		run.Known.Tolerance, run.Simulated = max(run.Known.Tolerance, c.run.Known.Tolerance), run.Simulated || c.run.Simulated

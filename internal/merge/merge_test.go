@@ -20,6 +20,7 @@ import (
 	"github.com/fpchaos/fpchaos/decode/verdict"
 	"github.com/fpchaos/fpchaos/e2e/scenarios"
 	"github.com/fpchaos/fpchaos/internal/merge"
+	"github.com/fpchaos/fpchaos/internal/names"
 	"github.com/fpchaos/fpchaos/internal/outputs"
 	"github.com/fpchaos/fpchaos/internal/recordings"
 	"github.com/fpchaos/fpchaos/internal/runner"
@@ -51,12 +52,12 @@ func simulate(t *testing.T, text string) (records []record.Record) {
 }
 
 // split gives each CE a host, whose clock is ahead by so much, and which sees the FEs at an
-// address of its own. The first has the probes.
+// address of its own. The first has the probes, and the links between CEs.
 func split(all []record.Record, ahead ...time.Duration) [][]record.Record {
 	hosts := make([][]record.Record, len(ahead))
 	for i := range hosts {
 		for _, r := range all {
-			if link := r.Conn.Link + r.Fault.Link; link != "" && int(link[2]-'1')%len(hosts) != i || r.Kind == record.Probed && i > 0 {
+			if link := r.Conn.Link + r.Fault.Link; strings.HasPrefix(link, "ce") && int(link[2]-'1')%len(hosts) != i || strings.HasPrefix(link, names.Fr) && i > 0 || r.Kind == record.Probed && i > 0 {
 				continue
 			} else if r.Conn.Link != "" {
 				r.Conn.FE = netip.AddrPortFrom(netip.AddrFrom4([4]byte{192, 0, 2, byte(i)}), r.Conn.FE.Port())
@@ -168,13 +169,15 @@ func TestTheBuiltInScenariosTellTheSameStoryFromThreeHosts(t *testing.T) {
 					t.Errorf("got %+v, want %+v", f, want)
 				}
 			}
+			// Events that name a group of CEs do not say whose link is meant.
+			namesCEs := !strings.Contains(string(scenarios.Text(name)), "group:")
 			eachSkew(t, all, func(by time.Duration, got observe.Summary) {
-				if want := story(whole.Failovers, false); by <= merge.DefaultError && !slices.Equal(story(got.Failovers, false), want) {
+				if want := story(whole.Failovers, false); namesCEs && by <= merge.DefaultError && !slices.Equal(story(got.Failovers, false), want) {
 					t.Errorf("off by %s: got %q, want %q", by, story(got.Failovers, false), want)
 				}
 			})
 			announced := slices.DeleteFunc(whole.Failovers, func(f observe.Failover) bool { return len(f.Announcements) == 0 })
-			if got, want := story(eachAlone(t, all), false), story(announced, false); !slices.Equal(got, want) {
+			if got, want := story(eachAlone(t, all), false), story(announced, false); namesCEs && !slices.Equal(got, want) {
 				t.Errorf("the hosts alone count %q, want %q", got, want)
 			}
 		})

@@ -12,6 +12,7 @@ import (
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/inject"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
+	"github.com/fpchaos/fpchaos/internal/names"
 )
 
 const (
@@ -71,7 +72,7 @@ func (ps *Proxies) cued(cue inject.Change) {
 	isSent := false
 	for _, p := range ps.all {
 		if cue.Link != "" {
-			f.Link, f.CE = p.links[cue.Link], ""
+			f.Link, f.CE = p.target(cue.Link), ""
 		}
 		if cue.Link == "" || f.Link != "" {
 			p.send(cue.ID, f)
@@ -79,8 +80,16 @@ func (ps *Proxies) cued(cue inject.Change) {
 		}
 	}
 	if !isSent {
-		ps.fail(cue.ID, fmt.Errorf("the link %s leads to no CE of the scenario", cue.Link))
+		ps.fail(cue.ID, fmt.Errorf("no proxy has %s among the links of the scenario", cue.Link))
 	}
+}
+
+// target returns the proxy's name for a CE's link, or for links between CEs, if it has any.
+func (p *proxy) target(link string) string {
+	if slices.ContainsFunc(p.frLinks, func(own string) bool { return names.Covers(link, own) }) {
+		return link
+	}
+	return p.links[link]
 }
 
 func (ps *Proxies) fail(step string, err error) {

@@ -15,6 +15,7 @@ import (
 	"github.com/fpchaos/fpchaos/inject"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/merge"
+	"github.com/fpchaos/fpchaos/internal/names"
 	"github.com/fpchaos/fpchaos/internal/outputs"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 	relay "github.com/fpchaos/fpchaos/proxy"
@@ -41,6 +42,7 @@ type proxy struct {
 
 	// These are set by connect. links has each CE's, by the scenario's name for the CE.
 	links     map[string]string
+	frLinks   []string
 	lease     string
 	stream    io.Closer
 	records   *capture.Reader
@@ -75,6 +77,9 @@ func (p *proxy) connect(ctx context.Context, ces []scenario.Element) (err error)
 	defer cancel()
 	links, err := localhttp.Get[[]relay.Link](ctx, p.client, "/api/v1/links")
 	for _, link := range links {
+		if names.IsFrLink(link.Name) {
+			p.frLinks = append(p.frLinks, link.Name)
+		}
 		for _, ce := range ces {
 			if strings.EqualFold(link.Name, ce.LinkName()) {
 				p.links[ce.Name] = link.Name

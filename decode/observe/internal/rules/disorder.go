@@ -41,6 +41,16 @@ func (e *element) failLater(r rule, text string, evidence []sighting) {
 	}
 }
 
+// mayHaveHad reports whether p's copy of an event may have been taken for that of an earlier one.
+func (e *element) mayHaveHad(p *peer, sent *event) bool {
+	return e.skew > 0 && slices.ContainsFunc(e.events, func(old *event) bool {
+		return old.body == sent.body && e.isTooClose(old.copiedAt) && slices.Contains(old.to, p)
+	})
+}
+
+// isBeingLeft reports whether p is the old master of the change that is under way.
+func (e *element) isBeingLeft(p *peer) bool { return p == e.lost && e.isTooClose(e.lostAt) }
+
 // doubtLoss is for the loss of the master.
 func (e *element) doubtLoss() {
 	if e.isTooClose(e.masterSince) || e.isTooClose(e.lostAt) {
@@ -54,7 +64,7 @@ func (e *element) doubtLoss() {
 func (e *element) doubtChange() {
 	e.toldAt = e.now
 	if slices.ContainsFunc(e.peers, func(p *peer) bool {
-		return p != e.lost && (e.isTooClose(p.endedAt) || !e.isCold() && e.isTooClose(p.since.at))
+		return !e.isBeingLeft(p) && (e.isTooClose(p.endedAt) || !e.isCold() && e.isTooClose(p.since.at))
 	}) {
 		e.muddle()
 	}
@@ -62,7 +72,7 @@ func (e *element) doubtChange() {
 
 // doubtEnd is for the end of an association.
 func (e *element) doubtEnd(p *peer) {
-	if p != e.lost && e.isTooClose(e.toldAt) || e.isTooClose(e.associatedAt) && !e.isCold() && !p.since.at.Equal(e.associatedAt) {
+	if !e.isBeingLeft(p) && e.isTooClose(e.toldAt) || e.isTooClose(e.associatedAt) && !e.isCold() && !p.since.at.Equal(e.associatedAt) {
 		e.muddle()
 	}
 }
@@ -71,7 +81,7 @@ func (e *element) doubtEnd(p *peer) {
 func (e *element) doubtStart(p *peer) {
 	isSecond := e.isTooClose(e.associatedAt)
 	switch {
-	case e.isCold() && isSecond, !e.isCold() && p != e.lost && e.isTooClose(e.toldAt), e.isTooClose(e.accusedAt):
+	case e.isCold() && isSecond, !e.isCold() && !e.isBeingLeft(p) && e.isTooClose(e.toldAt), e.isTooClose(e.accusedAt):
 		e.muddle()
 	case isSecond && !e.isMasterConfirmed:
 		former := e.former
@@ -82,8 +92,9 @@ func (e *element) doubtStart(p *peer) {
 }
 
 // doubtBackup is for a Config, whose sender may have been the master when it came.
-func (e *element) doubtBackup(p *peer) {
-	if e.master != nil && p != e.master && e.isTooClose(e.masterSince) || p == e.lost && p != e.master && e.isTooClose(e.lostAt) {
+func (e *element) doubtBackup(p *peer, r *request) {
+	if p != e.master && (e.master != nil && e.isTooClose(e.masterSince) || e.isBeingLeft(p)) {
 		e.muddle()
+		r.isOfBackup = false
 	}
 }
