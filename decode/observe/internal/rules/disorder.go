@@ -44,7 +44,7 @@ func (e *element) failLater(r rule, text string, evidence []sighting) {
 // mayHaveHad reports whether p's copy of an event may have been taken for that of an earlier one.
 func (e *element) mayHaveHad(p *peer, sent *event) bool {
 	return e.skew > 0 && slices.ContainsFunc(e.events, func(old *event) bool {
-		return old.body == sent.body && e.isTooClose(old.copiedAt) && slices.Contains(old.to, p)
+		return old.body == sent.body && e.now.Sub(old.copiedAt) <= e.slack() && slices.Contains(old.to, p)
 	})
 }
 
