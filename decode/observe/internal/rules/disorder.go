@@ -29,7 +29,7 @@ func (e *element) muddle() {
 func (e *element) endMuddle() {
 	if !e.muddledAt.IsZero() && !e.isTooClose(e.muddledAt) {
 		e.doubts++
-		e.muddledAt, e.outages, e.backups = time.Time{}, nil, nil
+		e.muddledAt, e.outages, e.backups, e.onProbation = time.Time{}, nil, nil, sighting{}
 		e.forgetMaster()
 	}
 }
