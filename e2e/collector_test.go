@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"io"
 	"maps"
@@ -160,6 +161,9 @@ func TestACollectorGetsTheSameSpansLiveAndFromTheRecording(t *testing.T) {
 		contains(t, launchWith(t, env, first.Dir, binary, "export", "recording.pcapng").exits(0), "Spans that the collector took")
 		if diff := cmp.Diff(want, later.spans()); diff != "" {
 			t.Errorf("-trace.json +%s:\n%s", protocol, diff)
+		}
+		if piped := launchWith(t, env, first.Dir, binary, "export", "recording.pcapng", "-o", "-").exits(0); !json.Valid([]byte(piped)) {
+			t.Errorf("the output is more than JSON: %s", piped[max(0, len(piped)-100):])
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package fe
 
 import (
+	"math/bits"
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
@@ -16,6 +17,8 @@ const (
 
 	// The pause between attempts doubles from the first of these to the second.
 	minRetry, maxRetry = 50 * time.Millisecond, time.Second
+	// maxLeisure bounds what is added to that for a mere backup, on average.
+	maxLeisure = 2 * time.Second
 
 	// unreachableAfter is how many attempts in a row fail before a CE is flagged.
 	unreachableAfter = 3
@@ -151,6 +154,9 @@ func (m *Machine) lose(p *peer, cause, why string) {
 		}
 		p.retryAt = m.now.Add(min(minRetry<<min(p.failures-1, 5), maxRetry))
 	}
+	if m.isHot() && m.nextAssociated() != nil {
+		p.retryAt = p.retryAt.Add(m.leisure())
+	}
 	switch {
 	case p != m.primary || m.stayWithGroup():
 	case m.state == associated:
@@ -158,6 +164,14 @@ func (m *Machine) lose(p *peer, cause, why string) {
 	default:
 		m.moveOn()
 	}
+}
+
+// leisure is how much longer an FE that has another CE waits to try one again. A
+// thousand that dial a dead master at once would hold up their own failovers, so it
+// differs by ID. An FE with a short CEHDI has none.
+func (m *Machine) leisure() time.Duration {
+	mean := min(max(0, m.timer(lfb.CEHDI)-maxRetry), maxLeisure)
+	return mean/2 + mean*time.Duration(bits.Reverse8(uint8(m.id)))/256
 }
 
 // release ends an association, or an attempt, that the FE no longer wants.

@@ -189,6 +189,20 @@ func Test7121_3_2_UnreachableCEsAreRetriedLessAndLessOften(t *testing.T) {
 	s.accept(ce3).statuses("IsMaster Associated Associated")
 }
 
+func TestFEsThatHaveAMasterDialALostCELateAndOutOfStep(t *testing.T) {
+	for id, pause := range map[decode.ID]time.Duration{1: 2050 * ms, 2: 1550 * ms, 3: 2550 * ms} {
+		config := standby(fe.HotStandby, 1)
+		config.ID, config.CEHDI, config.CEHBPolicy = id, 3*time.Second, 1
+		s := start(t, config)
+		for _, ce := range []decode.ID{ce1, ce2, ce3} {
+			s.connected(ce).send(ce, decode.Header{Type: decode.AssociationSetupResponse, Dst: id, Correlator: s.setups[ce]}, decode.SetupAccepted)
+		}
+		s.lose(ce1).forget().wait(pause - ms).expect().wait(ms).expect("connect ce1")
+		// With no CE left, it is in a hurry again.
+		s.lose(ce1, ce2, ce3).forget().wait(50*ms).expect("connect ce1").lose(ce1).expect("close ce1", "connect ce2")
+	}
+}
+
 func Test7121_3_2_ABackupsConfigIsDroppedAndCounted(t *testing.T) {
 	s := hot(t).route("10.0.0.0/8", 2)
 	for _, body := range []decode.TLV{

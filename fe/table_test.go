@@ -2,6 +2,7 @@ package fe_test
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"net/netip"
 	"slices"
@@ -130,17 +131,21 @@ func TestForwardingFollowsAnySeriesOfWrites(t *testing.T) {
 			return netip.AddrFrom4([4]byte{10, rapid.ByteMax(3).Draw(r, "b") << 6, rapid.ByteMax(1).Draw(r, "c"), 1})
 		})
 		for range rapid.IntRange(1, 30).Draw(r, "writes") {
-			index, isUndone := rapid.Uint32Max(7).Draw(r, "index"), rapid.Bool().Draw(r, "undone")
-			row := lfb.PrefixRow{Prefix: netip.PrefixFrom(address.Draw(r, "prefix"), rapid.SampledFrom([]int{0, 8, 9, 10, 24}).Draw(r, "bits")), HopSelector: 1 + index%3}
-			body, isDeletion := []decode.TLV{decode.Select(lfb.IPv4UcastLPM, 1, decode.Set, setRow(index, row))}, rapid.IntRange(0, 3).Draw(r, "kind") == 0
-			switch {
-			case isUndone:
+			body, after := []decode.TLV{}, maps.Clone(rows)
+			for range rapid.IntRange(1, 5).Draw(r, "paths") {
+				index := rapid.Uint32Max(7).Draw(r, "index")
+				if _, exists := after[index]; exists && rapid.Bool().Draw(r, "deletion") {
+					body = append(body, ranged(decode.Del, prefixes, index, index))
+					delete(after, index)
+					continue
+				}
+				after[index] = lfb.PrefixRow{Prefix: netip.PrefixFrom(address.Draw(r, "prefix"), rapid.SampledFrom([]int{0, 8, 9, 10, 24}).Draw(r, "bits")), HopSelector: 1 + index%3}
+				body = append(body, decode.Select(lfb.IPv4UcastLPM, 1, decode.Set, setRow(index, after[index])))
+			}
+			if rapid.Bool().Draw(r, "undone") {
 				body = append(body, set("FEPO.FEID", "3"))
-			case isDeletion:
-				body[0] = ranged(decode.Del, prefixes, index, index)
-				delete(rows, index)
-			default:
-				rows[index] = row
+			} else {
+				rows = after
 			}
 			s.configure(always, body...)
 

@@ -220,11 +220,12 @@ func (p *Proxy) RemoveLink(name string) error {
 }
 
 func (p *Proxy) open(ctx context.Context, l *link) (err error) {
-	if p.isStopped {
+	switch {
+	case p.isStopped:
 		return errStopped
-	} else if l.Down {
+	case l.Down:
 		return nil
-	} else if p.wire != nil {
+	case p.wire != nil:
 		return p.watch(l.Name, l.sites)
 	}
 	if l.listener, err = tml.Listen(ctx, l.listen); err == nil {

@@ -4,49 +4,23 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"net"
-	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/scenario"
-	"github.com/fpchaos/fpchaos/internal/textfile"
 	"github.com/fpchaos/fpchaos/proxy/api"
 )
 
 const (
-	// A token is never a flag's value, which any user of the host can read.
-	tokenVariable = "FPCHAOS_TOKEN" //nolint:gosec // It is the variable's name.
+	tokenVariable = localhttp.TokenVariable
 	tokenHelp     = "read the API's token from `FILE` (default: $" + tokenVariable + ")"
 	shortestToken = 16
 )
-
-func readToken(path string) (token string, err error) {
-	if path == "" {
-		return strings.TrimSpace(os.Getenv(tokenVariable)), nil
-	}
-	token, err = readFile(path, func(file io.Reader) (token string, err error) {
-		err = textfile.EachLine(file, func(line string) error {
-			token = cmp.Or(token, strings.TrimSpace(line))
-			return nil
-		})
-		return token, err
-	})
-	if err == nil && token == "" {
-		err = errors.New(path + " is empty")
-	}
-	if err != nil {
-		return "", fmt.Errorf("the token: %w", err)
-	}
-	return token, nil
-}
 
 // apiFlags say where the API listens, and who may call it.
 type apiFlags struct {
@@ -73,7 +47,7 @@ func (f *apiFlags) merge(cmd *cobra.Command, file *scenario.Config) {
 
 func (f *apiFlags) listen(ctx context.Context, logger *slog.Logger) (server *localhttp.Server, access api.Access, err error) {
 	var options localhttp.Options
-	switch access.Token, err = readToken(f.tokenFile); {
+	switch access.Token, err = localhttp.ReadToken(f.tokenFile); {
 	case err != nil:
 		return nil, access, err
 	case access.Token == "":
@@ -117,13 +91,12 @@ func (f *clientFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.tokenFile, "token-file", "", tokenHelp)
 	flags.StringVar(&f.caFile, "tls-ca", "", "use HTTPS, and trust the certificates in this PEM `FILE`")
 	cmd.PersistentPreRunE = func(*cobra.Command, []string) (err error) {
-		if f.Token, err = readToken(f.tokenFile); err != nil || f.caFile == "" {
+		if f.Token, err = localhttp.ReadToken(f.tokenFile); err != nil || f.caFile == "" {
 			return err
 		}
-		pem, err := os.ReadFile(f.caFile)
-		if f.Roots = x509.NewCertPool(); err == nil && !f.Roots.AppendCertsFromPEM(pem) {
-			return fmt.Errorf("--tls-ca: %s holds no certificate", f.caFile)
+		if err := f.Trust(f.caFile); err != nil {
+			return fmt.Errorf("--tls-ca: %w", err)
 		}
-		return err
+		return nil
 	}
 }

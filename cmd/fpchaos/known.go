@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -21,6 +22,7 @@ type knownFlags struct {
 	ces       []string
 	complete  bool
 	profile   profile.Profile
+	partial   bool
 	tolerance time.Duration
 }
 
@@ -48,6 +50,7 @@ func (f *knownFlags) add(cmd *cobra.Command) {
 	addProfileFlag(cmd, &f.profile, "a recording's own, else rfc7121")
 	flags.StringSliceVar(&f.ces, "all-ces", nil, "for the rules: the `IDs` in AllCEs, in order")
 	flags.BoolVar(&f.complete, "complete", false, "for the rules: this is all traffic of each FE, from its start")
+	flags.BoolVar(&f.partial, "partial", false, "some links of the FEs pass elsewhere: report only what these links prove")
 	flags.DurationVar(&f.tolerance, "tolerance", 0, "how far off a time may be (default: a quarter of the timer, and at least 100ms)")
 }
 
@@ -59,6 +62,9 @@ func (f *knownFlags) apply(cmd *cobra.Command, known *record.Known) error {
 		known.Tolerance = f.tolerance
 	}
 	known.Profile = cmp.Or(f.profile, known.Profile)
+	if known.Partial = known.Partial || f.partial; known.Partial && f.complete {
+		return errors.New("--complete does not go with --partial, or with a recording that was made with it")
+	}
 	if known.Complete = known.Complete || f.complete; f.ces != nil {
 		known.CEs = nil
 	}

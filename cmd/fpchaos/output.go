@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -24,13 +25,16 @@ func (f *outputFlags) addOutput(cmd *cobra.Command, usage string) {
 }
 
 // check comes before the input is read, which may take long.
-func (f *outputFlags) check(input string) error {
+func (f *outputFlags) check(inputs ...string) error {
 	existing, err := os.Stat(f.path)
-	read, _ := os.Stat(input)
+	isInput := slices.ContainsFunc(inputs, func(input string) bool {
+		read, _ := os.Stat(input)
+		return os.SameFile(existing, read)
+	})
 	switch {
 	case f.path == "-" || errors.Is(err, fs.ErrNotExist):
 		return nil
-	case err == nil && os.SameFile(existing, read):
+	case isInput:
 		return fmt.Errorf("%s is the file to read: choose another place", f.path)
 	case err == nil && existing.Mode().IsRegular() && !f.overwrite:
 		return outputs.InTheWay(f.path)

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os/signal"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -188,6 +190,11 @@ func (f *proxyFlags) prepare(p *proxy.Proxy) (probers []*probe.Prober, err error
 func (f *proxyFlags) run(cmd *cobra.Command) error {
 	ctx, cancel := leashed(cmd)
 	defer cancel()
+	// A terminal that goes away is to leave neither firewall rules nor half a recording.
+	if !signal.Ignored(syscall.SIGHUP) {
+		ctx, cancel = signal.NotifyContext(ctx, syscall.SIGHUP)
+		defer cancel()
+	}
 	config, err := f.configure(cmd)
 	if err = cmp.Or(err, f.known.apply(cmd, &f.Run.Known)); err != nil {
 		return err

@@ -1,8 +1,8 @@
 package lfb
 
 import (
-	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -96,21 +96,25 @@ func (c *Class) Report(path []uint32) (name string, t *Type) {
 // PathName writes a path with names, as in "AllCEs[0].CEStatus", and with
 // numbers from where the class, which may be nil, knows no more.
 func (c *Class) PathName(path []uint32) string {
-	var name strings.Builder
+	return strings.TrimPrefix(string(c.appendPath(make([]byte, 0, 128), path)), ".")
+}
+
+func (c *Class) appendPath(name []byte, path []uint32) []byte {
 	t, rest := c.root(path)
 	for _, id := range rest {
+		inner := t.At(id)
 		switch {
-		case t.At(id) == nil:
-			fmt.Fprintf(&name, ".%d", id)
+		case inner == nil:
+			name = strconv.AppendUint(append(name, '.'), uint64(id), 10)
 		case t.Kind == Array:
-			fmt.Fprintf(&name, "[%d]", id)
+			name = append(strconv.AppendUint(append(name, '['), uint64(id), 10), ']')
 		default:
 			field, _ := t.Field(id)
-			name.WriteString("." + field.Name)
+			name = append(append(name, '.'), field.Name...)
 		}
-		t = t.At(id)
+		t = inner
 	}
-	return strings.TrimPrefix(name.String(), ".")
+	return name
 }
 
 // The types from which the built-in classes are made.

@@ -36,7 +36,7 @@ func (t *Type) Format(v Value) string { return string(t.appendValue(nil, v, fals
 
 // Describe is [Type.Format] made shorter, in a form that [Type.Parse] does not
 // read: a row of a prefix table is its prefix, and then its fields that are not 0.
-func (t *Type) Describe(v Value) string { return string(t.appendValue(nil, v, true)) }
+func (t *Type) Describe(v Value) string { return string(t.appendValue(make([]byte, 0, 128), v, true)) }
 
 func (t *Type) appendValue(b []byte, v Value, isBrief bool) []byte {
 	switch address, isAddress := netip.AddrFromSlice(v.Bytes); {
@@ -56,7 +56,7 @@ func (t *Type) appendValue(b []byte, v Value, isBrief bool) []byte {
 	const hopSelector = 6
 	items := v.Items
 	if length, _ := v.At(2); isBrief && t.style == stylePrefix && len(items) == len(t.Fields) {
-		b = fmt.Appendf(b, "%s/%d ", v.address(1), length.Uint)
+		b = append(strconv.AppendUint(append(v.address(1).AppendTo(b), '/'), length.Uint, 10), ' ')
 		items = slices.DeleteFunc(slices.Clone(items[2:]), func(item Item) bool { return item.Value.Uint == 0 && item.ID != hopSelector })
 	}
 	return append(t.appendItems(append(b, '{'), items, isBrief), '}')
@@ -70,7 +70,7 @@ func (t *Type) appendItems(b []byte, items []Item, isBrief bool) []byte {
 		if field, ok := t.Field(item.ID); ok {
 			b = field.Type.appendValue(append(append(b, field.Name...), '='), item.Value, isBrief)
 		} else {
-			b = t.Elem.appendValue(fmt.Appendf(b, "%d: ", item.ID), item.Value, isBrief)
+			b = t.Elem.appendValue(append(strconv.AppendUint(b, uint64(item.ID), 10), ": "...), item.Value, isBrief)
 		}
 	}
 	return b
@@ -85,7 +85,7 @@ func (t *Type) formatNumber(n uint64) string {
 	case t.style == styleID:
 		return decode.ID(n).String()
 	case t.style == styleMilliseconds:
-		return fmt.Sprintf("%d ms", n)
+		return strconv.FormatUint(n, 10) + " ms"
 	case t.style == styleSigned:
 		return strconv.FormatInt(int64(n<<unused)>>unused, 10)
 	case t.style == styleFloat && t.Size == 4:

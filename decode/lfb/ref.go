@@ -25,17 +25,16 @@ func (r Ref) String() string { return Library{}.Name(r) }
 // Name is [Ref.String] with the library's names.
 func (l Library) Name(r Ref) string {
 	class := cmp.Or(r.Model, l.Class(r.Class))
-	name := fmt.Sprintf("LFB%d", r.Class)
+	name := make([]byte, 0, 128)
 	if class != nil {
-		name = class.Name
+		name = append(name, class.Name...)
+	} else {
+		name = strconv.AppendUint(append(name, "LFB"...), uint64(r.Class), 10)
 	}
 	if r.Instance != 1 {
-		name += fmt.Sprintf(":%d", r.Instance)
+		name = strconv.AppendUint(append(name, ':'), uint64(r.Instance), 10)
 	}
-	if len(r.Path) > 0 {
-		name += "." + class.PathName(r.Path)
-	}
-	return name
+	return string(class.appendPath(name, r.Path))
 }
 
 // Type returns the type of what r names.

@@ -22,6 +22,7 @@ func (o *Observer) observeAnnouncement(p *pair, event Event) {
 	switch {
 	case isOutdated:
 	case event.Kind == PrimaryCEDown && o.traits.NamesNewMaster():
+		o.catchUp(p.fe, event.Reported)
 		o.primaryDown(event, p.fe)
 	case event.Kind == PrimaryCEDown:
 		o.onlyPrimaryDown(event, p, isCopy)

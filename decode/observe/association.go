@@ -25,6 +25,8 @@ type element struct {
 	id     decode.ID
 	pairs  []*pair
 	master *pair
+	// doubted is a master that is only the first of associations whose order is not known.
+	doubted *pair
 	// masterSince is when master was last set.
 	masterSince time.Time
 	// handoverAt is when the master last asked to hand over.
@@ -80,6 +82,8 @@ type conn struct {
 	attemptAt, openAt time.Time
 	pair              *pair
 	epoch             int
+	// introduced counts the FEs that were first seen here.
+	introduced int
 	// isGuessed is set while pair only follows from the FE's address.
 	isGuessed bool
 	// isDeserted is set once the FE has ended it, while a fault keeps that from the CE.
@@ -179,7 +183,8 @@ func (o *Observer) pairOf(c *conn, h decode.Header, from record.Side) *pair {
 		return c.pair
 	}
 	e := o.elements[feID]
-	if e == nil && len(o.elements) < MaxFEs {
+	if e == nil && len(o.elements) < MaxFEs && c.introduced < maxFEsPerConn {
+		c.introduced++
 		e = &element{id: feID}
 		o.elements[feID] = e
 		if only, taken := o.hosts[c.key.host]; taken {
@@ -197,6 +202,7 @@ func (o *Observer) pairOf(c *conn, h decode.Header, from record.Side) *pair {
 	if len(o.ces) < MaxFEs {
 		o.ces[c.key.link] = ceID
 	}
+	o.noteHost(c.key.host, e)
 	p.link, c.pair, c.epoch, c.isGuessed = c.key.link, p, p.epoch, false
 	return p
 }
@@ -259,7 +265,7 @@ func (o *Observer) associate(p *pair, c *conn) {
 		}
 	}
 	o.emit(p, Event{Kind: Associated})
-	if isOnly {
+	if o.doubtFirst(p); isOnly && !o.isPartial() {
 		o.takeOver(p, o.now)
 	}
 }
@@ -286,7 +292,9 @@ func (o *Observer) disassociate(p *pair, cause string, by record.Side) {
 		}
 		e.recovery.lostAt = o.now
 		o.setMaster(e, nil)
+		o.findSuccessor(e)
 	}
+	o.forgetHearsay(e)
 	// The announcements may overtake the close: the channels have no order.
 	p.explainFailover(causeUnknown, cause, by)
 }

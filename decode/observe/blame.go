@@ -38,6 +38,7 @@ func (o *Observer) observeFault(r record.Record) {
 			oldestEnded := max(0, slices.IndexFunc(o.faults, func(f fault) bool { return !f.end.IsZero() }))
 			o.faults = slices.Delete(o.faults, oldestEnded, oldestEnded+1)
 		}
+		o.blameLate()
 		return
 	}
 	for i, f := range o.faults {
@@ -112,7 +113,7 @@ func (p *pair) noteEnd(r record.Record) {
 // force, or one since whose end nothing has got through.
 func (o *Observer) faultOn(p *pair) (fault, bool) {
 	for _, f := range o.faults {
-		isOnPair := (f.Link == "" || f.Link == p.link) && (f.FE == 0 || f.FE == p.fe.id)
+		isOnPair := f.isOn(p.link) && (f.FE == 0 || f.FE == p.fe.id)
 		isTotal := slices.Contains(silencers, f.Kind) && (f.Match == "" || f.Kind == "reset")
 		// No association outlives a restart, though a last message may.
 		isFatal := f.Kind == "restart" && f.start.After(p.associatedAt)

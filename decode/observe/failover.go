@@ -23,6 +23,8 @@ type recovery struct {
 	// feMayHaveLeft is set if the FE ended the association for no known cause:
 	// unless it reacts, it was stopped and there was no failover.
 	feMayHaveLeft bool
+	// needsWord is set if it began while some links were not seen.
+	needsWord bool
 
 	// lostAt is when the old association was seen to end, if before the change.
 	lostAt time.Time
@@ -58,6 +60,7 @@ func (o *Observer) beginFailover(old *pair) {
 		r.Start = later(r.Start, e.masterSince)
 	}
 	e.recovery, e.handoverAt = r, time.Time{}
+	o.limitToView(r)
 	if !e.listed {
 		e.listed, o.recovering = true, append(o.recovering, e)
 	}
@@ -160,7 +163,7 @@ func (o *Observer) sweep() {
 
 func (o *Observer) endFailover(e *element) {
 	r := e.recovery
-	if e.recovery = nil; r == nil || !r.isFailover() {
+	if e.recovery = nil; r == nil || !r.isReported() {
 		return
 	}
 	f := r.report(earlier(o.now, r.deadline()))

@@ -186,6 +186,9 @@ func (o *Observer) observeConfigResponse(p *pair, m decode.Message) {
 	}
 	// An FE obeys only its master. That finds the master of one that sends no
 	// events; an FE in hot standby that obeys a backup is at fault instead.
+	if matched && o.traits.Backups != profile.Obeyed {
+		o.correctMaster(p)
+	}
 	isRecent := sent.at.After(e.masterSince)
 	isNews := e.master == nil && (isRecent || o.traits.NamesNewMaster()) || e.master != nil && isRecent && p.replaced(e.master)
 	if matched && p.associated && e.master != p && isNews && o.traits.Backups != profile.Obeyed {

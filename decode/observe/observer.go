@@ -24,6 +24,9 @@ const (
 	MaxCEsPerFE  = 64
 	MaxFailovers = 100_000
 
+	// maxFEsPerConn keeps one channel from taking the room of all others.
+	maxFEsPerConn = 1024
+
 	maxConns    = 1 << 18
 	maxFaults   = 4096
 	maxRequests = 1024
@@ -54,6 +57,8 @@ type Observer struct {
 	// votes has whom each CE takes for the master of its cluster, and ces the CE on each link.
 	votes map[decode.ID]decode.ID
 	ces   map[string]decode.ID
+	merge record.Merge
+	skew  time.Duration
 
 	rules   *rules.Checker
 	summary Summary
@@ -94,6 +99,11 @@ func (o *Observer) Observe(r record.Record) []Event {
 	case record.Begin:
 		o.summary.Simulated = o.summary.Simulated || r.Run.Simulated
 		o.traits = o.rules.Traits()
+		o.summary.Partial = r.Run.Known.Partial
+	case record.Merged:
+		o.observeMerge(r.Merge)
+	case record.Standing:
+		o.observeStanding(r)
 	case record.Gap:
 		o.summary.Missed += r.Missed
 	}
@@ -149,7 +159,7 @@ func (o *Observer) Summary() Summary {
 		if e.master != nil {
 			s.Masters[id] = e.master.ce
 		}
-		if e.recovery != nil && e.recovery.isFailover() {
+		if e.recovery != nil && e.recovery.isReported() {
 			s.Failovers = append(s.Failovers, e.recovery.report(o.now))
 		}
 	}

@@ -63,6 +63,9 @@ type Failover struct {
 	StuckIn Phase `json:"stuck_in,omitempty"`
 	// ProbesLost counts those of the gaps in forwarding that overlap it first.
 	ProbesLost uint64 `json:"probes_lost,omitempty"`
+	// Partial is set if the old master's link was not seen. It then starts with the FE's
+	// announcement, and the time to detect is not in it.
+	Partial bool `json:"partial,omitempty"`
 
 	// Simulated is that of its [Summary].
 	Simulated bool `json:"-"`
@@ -121,6 +124,9 @@ type MessageTotals struct {
 type Summary struct {
 	// Simulated is set if the records came from a simulation.
 	Simulated bool `json:"simulated,omitempty"`
+	// Partial is that of [record.Known]. Clocks is set if the records are of several hosts.
+	Partial bool    `json:"partial,omitempty"`
+	Clocks  []Clock `json:"clocks,omitempty"`
 	// Failovers are in order of their start.
 	Failovers []Failover `json:"failovers"`
 	// Masters maps each FE that has a master to it.

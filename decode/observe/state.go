@@ -59,7 +59,7 @@ func (o *Observer) StateOf(id decode.ID) FE {
 	if e.master != nil {
 		fe.Master = e.master.ce
 	}
-	if e.recovery != nil && e.recovery.isFailover() {
+	if e.recovery != nil && e.recovery.isReported() {
 		fe.Failover = new(e.recovery.report(o.now))
 	}
 	for _, p := range e.pairs {

@@ -24,6 +24,8 @@ type Fault struct {
 	Hits uint64 `json:"hits,omitempty"`
 	// Error says why a process could not be killed, frozen or brought back.
 	Error string `json:"error,omitempty"`
+	// Proxy is set in merged records, where the names of its links start with it and "/".
+	Proxy string `json:"proxy,omitempty"`
 }
 
 // Describe gives a phrase such as "drop of ce1 (Heartbeat to_fe)", calling the
@@ -37,6 +39,9 @@ func (f Fault) Describe(name func(decode.ID) string) string {
 		target = name(f.FE)
 	case f.FE != 0:
 		target += " for " + name(f.FE)
+	}
+	if f.Link == "" && f.Proxy != "" {
+		target += " at " + f.Proxy
 	}
 	if f.Match != "" {
 		return fmt.Sprintf("%s of %s (%s)", f.Kind, target, f.Match)

@@ -104,6 +104,9 @@ type Record struct {
 	Repeated bool `json:"repeated,omitempty"`
 	// Missed is how many records a Gap stands for.
 	Missed uint64 `json:"missed,omitempty"`
+	// Association is that of a Standing, and Merge that of a Merged.
+	Association Association `json:"association,omitzero"`
+	Merge       *Merge      `json:"merge,omitempty"`
 }
 
 // Conn is one channel between an FE and a CE.

@@ -38,6 +38,8 @@ type Known struct {
 	Complete bool `json:"complete,omitempty"`
 	// Profile is the text that the FEs follow.
 	Profile profile.Profile `json:"profile,omitempty"`
+	// Partial says that some links of the FEs pass elsewhere.
+	Partial bool `json:"partial,omitempty"`
 	// CEs is AllCEs: each FE's CEs, in order.
 	CEs []decode.ID `json:"ces,omitempty"`
 	// FEPO has the values that each FE starts with, by the IDs and in the terms of

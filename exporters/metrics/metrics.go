@@ -53,7 +53,18 @@ type Exporter struct {
 type link struct {
 	usedAt time.Time
 	faults int
+	// These save looking up labels for each message.
+	counters  map[messageKey]messageCounters
+	silence   map[record.Side]prometheus.Observer
+	roundTrip prometheus.Observer
 }
+
+type messageKey struct {
+	from record.Side
+	kind decode.MessageType
+}
+
+type messageCounters struct{ messages, bytes, dropped prometheus.Counter }
 
 // New registers the metrics.
 func New(registry prometheus.Registerer) *Exporter {
@@ -140,11 +151,13 @@ func (e *Exporter) Observe(r record.Record, events []observe.Event) {
 func timestamp(t time.Time) float64 { return float64(t.UnixMicro()) / 1e6 }
 
 func (e *Exporter) use(name string, now time.Time) *link {
-	if e.links[name] == nil {
-		e.links[name] = &link{}
+	l := e.links[name]
+	if l == nil {
+		l = &link{counters: map[messageKey]messageCounters{}, silence: map[record.Side]prometheus.Observer{}}
+		e.links[name] = l
 	}
-	e.links[name].usedAt = now
-	return e.links[name]
+	l.usedAt = now
+	return l
 }
 
 func (e *Exporter) expireLinks(now time.Time) {
@@ -161,27 +174,46 @@ func (e *Exporter) expireLinks(now time.Time) {
 }
 
 func (e *Exporter) countMessage(r record.Record) {
-	link, from, kind := r.Conn.Link, string(r.From), other
-	if header, _ := decode.ParseHeader(r.Data); header.Type.Known() {
-		kind = header.Type.String()
+	header, _ := decode.ParseHeader(r.Data)
+	l, key := e.use(r.Conn.Link, r.Time), messageKey{r.From, header.Type}
+	counters, isKnown := l.counters[key]
+	if !isKnown {
+		link, from, kind := r.Conn.Link, string(r.From), other
+		if header.Type.Known() {
+			kind = header.Type.String()
+		}
+		counters = messageCounters{e.messages.WithLabelValues(link, from, kind), e.bytes.WithLabelValues(link, from), e.dropped.WithLabelValues(link, from)}
+		l.counters[key] = counters
 	}
-	e.use(link, r.Time)
-	e.messages.WithLabelValues(link, from, kind).Inc()
-	e.bytes.WithLabelValues(link, from).Add(float64(len(r.Data)))
-	if dropped := e.dropped.WithLabelValues(link, from); r.DroppedBy != "" {
-		dropped.Inc()
+	counters.messages.Inc()
+	if counters.bytes.Add(float64(len(r.Data))); r.DroppedBy != "" {
+		counters.dropped.Inc()
+	}
+}
+
+func (e *Exporter) countHeartbeat(link string, event observe.Event) {
+	l := e.links[link]
+	if l == nil {
+		l = e.use(link, event.Time)
+	}
+	if event.Silence > 0 {
+		if l.silence[event.From] == nil {
+			l.silence[event.From] = e.silence.WithLabelValues(link, string(event.From))
+		}
+		l.silence[event.From].Observe(event.Silence.Seconds())
+	}
+	if event.RoundTrip > 0 {
+		if l.roundTrip == nil {
+			l.roundTrip = e.roundTrip.WithLabelValues(link)
+		}
+		l.roundTrip.Observe(event.RoundTrip.Seconds())
 	}
 }
 
 func (e *Exporter) countEvent(link string, event observe.Event) {
 	switch event.Kind {
 	case observe.Heartbeat:
-		if event.Silence > 0 {
-			e.silence.WithLabelValues(link, string(event.From)).Observe(event.Silence.Seconds())
-		}
-		if event.RoundTrip > 0 {
-			e.roundTrip.WithLabelValues(link).Observe(event.RoundTrip.Seconds())
-		}
+		e.countHeartbeat(link, event)
 	case observe.Answered:
 		result := event.Result.String()
 		if !strings.HasPrefix(result, "E_") {

@@ -49,6 +49,18 @@ type rung struct {
 	ce     decode.ID
 	note   string
 	*content
+	// beat stands in for the content of a heartbeat that no fault touched.
+	beat beat
+}
+
+type beat struct {
+	header  [decode.HeaderSize]byte
+	from    record.Side
+	channel decode.Channel
+}
+
+func (b beat) content() *content {
+	return &content{record: record.Record{Kind: record.Message, From: b.from, Conn: record.Conn{Channel: b.channel}, Data: b.header[:]}, size: len(b.header)}
 }
 
 // content never changes, but for its text, which is made once.
@@ -68,12 +80,18 @@ type bodies struct {
 
 func (rep *Report) addMessage(r record.Record) {
 	h, _ := decode.ParseHeader(r.Data)
-	whose := ends{h.Src, h.Dst}
+	known := rep.conns[r.Conn.ID]
+	whose := ends{h.Src, h.Dst, known.introduced}
 	if r.From == record.CE {
-		whose = ends{h.Dst, h.Src}
+		whose.fe, whose.ce = h.Dst, h.Src
+	}
+	if rep.elements[whose.fe] == nil {
+		whose.introduced++
 	}
 	if whose.fe == 0 || !whose.fe.IsFE() || !whose.ce.IsCE() {
-		whose = rep.conns[r.Conn.ID]
+		whose = known
+	} else if whose.introduced > maxFEsPerConn {
+		return
 	} else if rep.conns[r.Conn.ID] = whose; len(rep.conns) > maxConns {
 		clear(rep.conns)
 	}
@@ -83,7 +101,14 @@ func (rep *Report) addMessage(r record.Record) {
 	}
 	rep.lane(e, whose.ce)
 	e.messages++
-	added := &rung{at: rep.offset(r.Time), ce: whose.ce, content: &content{record: r, size: len(r.Data)}}
+	added := rep.newRung()
+	*added = rung{at: rep.offset(r.Time), ce: whose.ce}
+	if len(r.Data) == decode.HeaderSize && r.From != "" && r.DroppedBy == "" && r.HeldBy == "" && r.Effects == nil {
+		added.beat = beat{[decode.HeaderSize]byte(r.Data), r.From, r.Conn.Channel}
+	} else {
+		added.content = &content{record: r, size: len(r.Data)}
+		rep.bodies.add(added)
+	}
 	switch {
 	case h.Type == decode.AssociationSetup, h.Type == decode.AssociationSetupResponse, h.Type == decode.AssociationTeardown,
 		e.owed > 0 && h.Type != decode.Heartbeat:
@@ -92,8 +117,15 @@ func (rep *Report) addMessage(r record.Record) {
 		added.worth = nearChange
 	}
 	e.owed--
-	rep.bodies.add(added)
-	e.add(added, rep.quota())
+	rep.addRung(e, added)
+}
+
+func (rep *Report) newRung() (r *rung) {
+	if last := len(rep.spare) - 1; last >= 0 {
+		r, rep.spare = rep.spare[last], rep.spare[:last]
+		return r
+	}
+	return new(rung)
 }
 
 func (b *bodies) add(large *rung) {
@@ -111,15 +143,19 @@ func (b *bodies) add(large *rung) {
 // quota is how many rungs each FE has.
 func (rep *Report) quota() int { return share(24_000, len(rep.elements), 12, 4000) }
 
-func (l *ladder) add(next *rung, quota int) {
-	next.number = l.messages
-	if l.rungs = append(l.rungs, next); len(l.rungs) >= 2*quota {
-		l.rungs = thin(l.rungs, quota)
+func (rep *Report) addRung(e *element, next *rung) {
+	next.number = e.messages
+	if e.rungs = append(e.rungs, next); len(e.rungs) >= rep.quota()*5/4 {
+		e.rungs = thin(e.rungs, rep.quota(), func(dropped *rung) {
+			if dropped.beat.from != "" {
+				rep.spare = append(rep.spare, dropped)
+			}
+		})
 	}
 }
 
-// thin returns the newest few, and of the others those of most worth.
-func thin(rungs []*rung, quota int) []*rung {
+// thin keeps, in place, the newest few, and of the others those of most worth.
+func thin(rungs []*rung, quota int, drop func(*rung)) []*rung {
 	older := rungs[:max(0, len(rungs)-quota/4)]
 	var counts [partOfChange + 1]int
 	for _, r := range older {
@@ -129,18 +165,20 @@ func thin(rungs []*rung, quota int) []*rung {
 	for w, count := range counts {
 		counts[w], surplus = min(count, surplus), surplus-min(count, surplus)
 	}
-	kept := make([]*rung, 0, quota)
+	kept := rungs[:0]
 	for _, r := range older {
 		if counts[r.worth]--; counts[r.worth] < 0 {
 			kept = append(kept, r)
+		} else {
+			drop(r)
 		}
 	}
-	return append(kept, rungs[len(older):]...)
+	return slices.Delete(rungs, len(kept), len(older))
 }
 
 // annotate notes a change, and raises the worth of the messages around it.
 func (rep *Report) annotate(e *element, event observe.Event) {
-	note := &rung{at: rep.offset(event.Time), ce: event.CE, worth: partOfChange}
+	note := rung{at: rep.offset(event.Time), ce: event.CE, worth: partOfChange}
 	switch name := rep.options.Name; {
 	case event.Kind == observe.Disassociated:
 		note.note = fmt.Sprintf("the association with %s ends: %s", name(event.CE), event.Cause)
@@ -157,7 +195,7 @@ func (rep *Report) annotate(e *element, event observe.Event) {
 		r.worth = max(r.worth, nearChange)
 	}
 	if e.owed = aftermath; note.note != "" {
-		e.add(note, rep.quota())
+		rep.addRung(e, new(note))
 	}
 }
 

@@ -68,18 +68,21 @@ func (rep *Report) lane(e *element, ce decode.ID) *lane {
 }
 
 func (rep *Report) addEvent(e *element, event observe.Event, link string) {
-	at, l := rep.offset(event.Time), rep.lane(e, event.CE)
+	l := rep.lane(e, event.CE)
 	switch event.Kind {
+	case observe.Heard:
+		return
 	case observe.Heartbeat:
 		rep.addHeartbeat(l, event)
+		return
 	case observe.Associated, observe.Disassociated:
 		if l != nil {
 			l.isAssociated, l.cause, l.Link = event.Kind == observe.Associated, event.Cause, link
-			rep.updateRoles(e, at)
+			rep.updateRoles(e, rep.offset(event.Time))
 		}
 	case observe.MasterChanged:
-		e.master, e.changedAt = event.CE, &at
-		rep.updateRoles(e, at)
+		e.master, e.changedAt = event.CE, new(rep.offset(event.Time))
+		rep.updateRoles(e, *e.changedAt)
 	}
 	rep.annotate(e, event)
 }
@@ -109,7 +112,8 @@ func (rep *Report) addHeartbeat(l *lane, event observe.Event) {
 	if l == nil {
 		return
 	}
-	beats, beat := &l.FromCE, stretch{From: rep.offset(event.Time), To: rep.offset(event.Time), Count: 1}
+	at := rep.offset(event.Time)
+	beats, beat := &l.FromCE, stretch{From: at, To: at, Count: 1}
 	if event.From == record.FE {
 		beats = &l.FromFE
 	}
@@ -125,12 +129,12 @@ func (rep *Report) addHeartbeat(l *lane, event observe.Event) {
 // fate, so that silences and losses still show. If that is not enough, the oldest go.
 func condense(beats []stretch, room int) []stretch {
 	recent := beats[len(beats)-room/4:]
-	pauses := make([]observe.Millis, len(recent)-1)
+	pauses := slices.Grow(make([]observe.Millis, 0, 64), len(recent))[:len(recent)-1]
 	for i := range pauses {
 		pauses[i] = recent[i+1].From - recent[i].To
 	}
 	slices.Sort(pauses)
-	joined := []stretch{beats[0]}
+	joined := beats[:1]
 	for _, beat := range beats[1 : len(beats)-len(recent)] {
 		if before := &joined[len(joined)-1]; beat.From-before.To <= pauses[len(pauses)/2]*7/4 && (beat.Lost > 0) == (before.Lost > 0) {
 			before.To, before.Count, before.Lost = beat.To, before.Count+beat.Count, before.Lost+beat.Lost
@@ -138,7 +142,7 @@ func condense(beats []stretch, room int) []stretch {
 			joined = append(joined, beat)
 		}
 	}
-	return append(last(joined, room/2), recent...)
+	return append(append(beats[:0], last(joined, room/2)...), recent...)
 }
 
 func (rep *Report) addProbes(e *element, run record.Probes) {

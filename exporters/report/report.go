@@ -17,6 +17,8 @@ import (
 const (
 	maxFaults = 2000
 	maxConns  = 1 << 18
+	// maxFEsPerConn keeps one channel from taking the room of all others.
+	maxFEsPerConn = 1024
 )
 
 // Options may all be left out.
@@ -43,9 +45,15 @@ type Report struct {
 	faults []*fault
 	open   map[string]*fault
 	bodies bodies
+	// spare has the rungs of heartbeats that were given up, to use again.
+	spare []*rung
 }
 
-type ends struct{ fe, ce decode.ID }
+type ends struct {
+	fe, ce decode.ID
+	// introduced counts the FEs that were first seen on the channel.
+	introduced int
+}
 
 // fault is a fault, or with no length, a step or a note.
 type fault struct {

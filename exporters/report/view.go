@@ -132,7 +132,7 @@ func (e *element) detail(rungs int) *detail {
 		})
 	}
 	slices.SortFunc(d.Lanes, func(a, b lane) int { return cmp.Compare(a.CE, b.CE) })
-	for _, r := range thin(e.rungs, rungs) {
+	for _, r := range thin(slices.Clone(e.rungs), rungs, func(*rung) {}) {
 		d.rungs = append(d.rungs, *r)
 	}
 	return d
@@ -140,7 +140,9 @@ func (e *element) detail(rungs int) *detail {
 
 func (v *view) rungOf(r rung, d dissect.Dissector) rungView {
 	shown := rungView{At: r.at, Number: r.number, CE: r.ce, Note: r.note}
-	if r.content == nil {
+	if r.beat.from != "" {
+		r.content = r.beat.content()
+	} else if r.content == nil {
 		return shown
 	}
 	r.describe(d)

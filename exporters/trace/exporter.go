@@ -2,10 +2,10 @@ package trace
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"log/slog"
 	"slices"
+	"strconv"
 	"sync"
 
 	sdk "go.opentelemetry.io/otel/sdk/trace"
@@ -74,12 +74,16 @@ func (e *Exporter) sample(event observe.Event) {
 	if e.sampler == sdk.NeverSample() {
 		return
 	}
-	seed := traceid.Seed(fmt.Sprintf("%d %d %d %d %d", event.FE, event.CE, event.Request, event.Correlator, event.Time.UnixNano()))
-	if event.Result == decode.ESuccess && e.sampler.ShouldSample(sdk.SamplingParameters{ParentContext: context.Background(), TraceID: seed.Trace()}).Decision != sdk.RecordAndSample {
+	text := make([]byte, 0, 96)
+	for _, n := range [...]uint64{uint64(event.FE), uint64(event.CE), uint64(event.Request), event.Correlator} {
+		text = append(strconv.AppendUint(text, n, 10), ' ')
+	}
+	text = strconv.AppendInt(text, event.Time.UnixNano(), 10)
+	if event.Result == decode.ESuccess && e.sampler.ShouldSample(sdk.SamplingParameters{ParentContext: context.Background(), TraceID: traceid.TraceOf(text)}).Decision != sdk.RecordAndSample {
 		return
 	}
 	s := exchange(event)
-	if s.seed, s.number, s.isSimulated = seed, rootNumber, e.isSimulated; e.sender != nil {
+	if s.seed, s.number, s.isSimulated = traceid.Seed(text), rootNumber, e.isSimulated; e.sender != nil {
 		// The rest of the queue is for failovers.
 		e.sender.send(maxQueued/4, s)
 	}

@@ -24,9 +24,10 @@ func isCE(word string) bool {
 	return ok && number != "" && strings.Trim(number, "0123456789") == ""
 }
 
-// IsFrLink reports whether a name is of the form that [FrLink] gives.
+// IsFrLink reports whether a name is of the form that [FrLink] gives. In merged
+// records, a proxy's name and "/" come first.
 func IsFrLink(name string) bool {
-	_, second, ok := frEnds(name)
+	_, second, ok := frEnds(name[strings.LastIndexByte(name, '/')+1:])
 	return ok && second != ""
 }
 

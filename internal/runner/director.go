@@ -131,7 +131,7 @@ func (d *director) observe(r record.Record, events []observe.Event) {
 			d.steps[i].Fired++
 		}
 		if d.hits[r.Fault.ID] = r.Fault.Hits; r.Kind == record.FaultStart {
-			d.struckAt[r.Fault.Link] = r.Time
+			d.struckAt[strings.TrimPrefix(r.Fault.Link, r.Fault.Proxy+"/")] = r.Time
 		} else if d.run.Steps[i].Do != "" && d.perform != nil {
 			d.perform(i, r.Fault.Link)
 		}

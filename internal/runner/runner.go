@@ -19,8 +19,8 @@ import (
 	"github.com/fpchaos/fpchaos/internal/lab"
 	"github.com/fpchaos/fpchaos/internal/localhttp"
 	"github.com/fpchaos/fpchaos/internal/outputs"
-	"github.com/fpchaos/fpchaos/internal/pipeline"
 	"github.com/fpchaos/fpchaos/internal/printable"
+	"github.com/fpchaos/fpchaos/internal/remote"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 	"github.com/fpchaos/fpchaos/internal/sim"
 	"github.com/fpchaos/fpchaos/internal/timeline"
@@ -50,7 +50,7 @@ type Config struct {
 type run struct {
 	*scenario.Scenario
 	stage
-	records *pipeline.Pipeline
+	records records
 	// display and timeline are nil for a run that no one watches.
 	display  *display
 	timeline *timeline.Timeline
@@ -78,19 +78,25 @@ func Run(ctx context.Context, s *scenario.Scenario, config Config) (outcome resu
 	})
 	files := outputs.Config{Dir: config.Dir, OtherFiles: append(lab.Files(s), JUnitFile), Overwrite: config.Overwrite, Logger: config.Logger,
 		Rotation: config.Rotation, Run: s.Run(), Scenario: s.Text, Page: report.Options{Title: s.Name, Name: s.NameOf}}
-	where := "on " + lab.Describe(s.Transport)
+	where, merged := "on "+lab.Describe(s.Transport), remote.NewTimeline(len(s.Proxies))
 	if s.IsSimulated {
 		files.Clock, where = clock.Now, "in a simulation"
+	} else if s.HasProxies() {
+		s.Transport, files.Run.Transport = remoteTransport, remoteTransport
+		files.Clock, files.OtherFiles, where = merged.Passed, []string{JUnitFile}, "through proxies that are running"
 	}
 	out, err := outputs.Open(ctx, files, r.director.observe)
 	if err != nil {
 		return outcome, err
 	}
-	r.records = out.Pipeline
+	r.records, merged.Pipeline = out.Pipeline, out.Pipeline
 	_, _ = fmt.Fprintf(r.display, "%s: %s and %s %s, seed %d\n", printable.Text(s.Name), count(len(s.FEs), "FE"), count(len(s.CEs), "CE"), where, s.Seed)
-	if s.IsSimulated {
+	switch {
+	case s.IsSimulated:
 		r.stage, err = r.simulateWithLogs(clock, config.Dir)
-	} else {
+	case s.HasProxies():
+		r.stage, err = r.startRemote(ctx, config, merged)
+	default:
 		r.stage, err = r.startReal(ctx, config, out)
 	}
 	if err == nil {

@@ -22,8 +22,9 @@ import (
 // transited, which may be nil, is told of the FEs' transitions.
 func Simulate(ctx context.Context, s *scenario.Scenario, transited func(fe.Transition)) (result.Result, error) {
 	r, clock := newRun(s), &sim.Clock{}
-	r.records = pipeline.Stepped(clock.Now, r.director.observe)
-	r.records.Begin(s.Run(), "")
+	stepped := pipeline.Stepped(clock.Now, r.director.observe)
+	stepped.Begin(s.Run(), "")
+	r.records = stepped
 	r.stage = sim.Start(s, clock, sim.Config{Put: r.records.Put, Flush: r.records.Flush, Transited: transited})
 	defer r.Stop()
 	if err := r.AwaitReady(ctx); err != nil {

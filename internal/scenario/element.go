@@ -28,6 +28,7 @@ type Element struct {
 	Address string          `json:"address" jsonschema:"Where a CE listens. Without a command, it is already running."`
 	Running bool            `json:"running" jsonschema:"An FE that is already running. Each CE then needs a fixed listen address."`
 	Listen  string          `json:"listen" jsonschema:"Where the proxy listens in front of a CE. The default is a free port on loopback."`
+	Link    string          `json:"link" jsonschema:"With proxies: the name of a CE's link, if it is not the CE's."`
 	Admin   string          `json:"admin" jsonschema:"Its admin address, if it is an fpchaos ce or fe."`
 	control.Controls
 	Probe *Probe `json:"probe" jsonschema:"How to probe an FE."`
@@ -85,10 +86,10 @@ func (s *Scenario) FE(name string) (*Element, error) { return find("FE", name, s
 
 func (s *Scenario) checkElements() error {
 	for i := 1; i <= s.FECount; i++ {
-		s.FEs = append(s.FEs, Element{Node: s.Node, Name: names.Of(decode.ID(i)), ID: decode.ID(i)})
+		s.FEs = append(s.FEs, Element{Node: s.Node, Name: names.Of(decode.ID(i)), ID: decode.ID(i), Running: s.HasProxies()})
 	}
 	for i := 1; i <= s.CECount; i++ {
-		s.CEs = append(s.CEs, Element{Node: s.Node, Name: names.Of(names.CE(i)), ID: names.CE(i)})
+		s.CEs = append(s.CEs, Element{Node: s.Node, Name: names.Of(names.CE(i)), ID: names.CE(i), Running: s.HasProxies()})
 	}
 	for _, own := range s.Elements {
 		among, check := s.CEs, Element.checkCE
@@ -120,7 +121,7 @@ func (s *Scenario) checkTogether() error {
 			}
 			return e.Node.At("id").Errorf("%s and %s both have the ID %s", other.Name, e.Name, e.ID)
 		}
-		if owners[e.ID] = e; isRunning && e.ID.IsCE() && e.Listen == "" {
+		if owners[e.ID] = e; isRunning && !s.HasProxies() && e.ID.IsCE() && e.Listen == "" {
 			return s.Node.At("elements").Errorf(`%s needs "listen": the address that the FE which is already running connects to`, e.Name)
 		}
 	}

@@ -172,7 +172,7 @@ func (s *Scenario) checkEvents() error {
 
 // checkEvidence refuses an expectation of what the run could not find out.
 func (s *Scenario) checkEvidence() error {
-	isProbed, canAsk := slices.ContainsFunc(s.FEs, s.IsProbed), slices.ContainsFunc(s.CEs, Element.HasAdmin)
+	isProbed, canAsk := s.HasProxies() || slices.ContainsFunc(s.FEs, s.IsProbed), slices.ContainsFunc(s.CEs, Element.HasAdmin)
 	const noProbes, noCE = `no probes are sent: an FE needs routes that last, or a "probe"`, `it takes a CE of fpchaos's own, or one with "admin", to ask an FE`
 	for _, need := range []struct {
 		key   string

@@ -53,6 +53,7 @@ type Scenario struct {
 	FECount   int                     `json:"fes" jsonschema:"How many FEs: fe1 and on, with IDs from 1. The default is 1."`
 	CECount   int                     `json:"ces" jsonschema:"How many CEs: ce1 and on, with IDs from 0x40000001. The default is 3."`
 	Elements  yamlfile.Pairs[Element] `json:"elements" jsonschema:"Your own FEs and CEs, by names such as ce2."`
+	Proxies   []Proxy                 `json:"proxies" jsonschema:"Proxies that are already running, with all FEs and CEs. Nothing is started."`
 	Routes    int                     `json:"routes" jsonschema:"How many routes the CEs load. The default is 1000, or 0 if a CE is your own."`
 	HA        HA                      `json:"ha" jsonschema:"The FEs' settings."`
 	Profile   profile.Profile         `json:"profile" jsonschema:"The text that the FEs follow: rfc7121, the default, draft-05, draft-01, draft-00 or rfc5810."`
@@ -129,7 +130,7 @@ func Read(path string, source io.Reader) (*Scenario, error) {
 	if !root.Has("probe_rate") {
 		s.ProbeRate = probeRate(s.FECount)
 	}
-	for _, check := range []func() error{s.checkNetwork, s.checkProfile, s.HA.check, s.Network.check, s.checkElements, s.checkCluster, s.checkSteps, s.checkExpectations} {
+	for _, check := range []func() error{s.checkNetwork, s.checkProfile, s.HA.check, s.Network.check, s.checkProxies, s.checkElements, s.checkCluster, s.checkSteps, s.checkExpectations} {
 		if err := check(); err != nil {
 			return nil, err
 		}

@@ -32,11 +32,14 @@ type Timeline struct {
 	// refusing holds the links whose refusal has been told, until they connect.
 	refusing map[string]bool
 	// lost counts the probes of each FE since it last delivered one.
-	lost     map[decode.ID]uint64
+	lost map[decode.ID]uint64
 	// stutters counts each FE's gaps that came close on each other, the last at gapAt.
 	stutters map[decode.ID]int
 	gapAt    map[decode.ID]time.Time
 	breaches map[string]uint64
+	// An overloaded proxy has hundreds of gaps a second, which are told as one.
+	missed       uint64
+	missedToldAt time.Time
 }
 
 type line struct {
@@ -120,7 +123,10 @@ func (t *Timeline) tellRecord(r record.Record) {
 	case record.Probed:
 		t.tellProbes(r.Time, r.Probes)
 	case record.Gap:
-		t.add(r.Time, fmt.Sprintf("%d records were missed: the exporters fell behind", r.Missed))
+		if t.missed += r.Missed; r.Time.Sub(t.missedToldAt) >= time.Second {
+			t.add(r.Time, fmt.Sprintf("%d records were missed: the proxy fell behind", t.missed))
+			t.missed, t.missedToldAt = 0, r.Time
+		}
 	}
 }
 

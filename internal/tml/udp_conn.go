@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/pion/logging"
@@ -111,7 +112,9 @@ func receiveFromPeer(socket *net.UDPConn, path *udpPath) {
 	buffer := make([]byte, maxDatagram)
 	for {
 		n, err := socket.Read(buffer)
-		if err != nil {
+		if errors.Is(err, syscall.EMSGSIZE) {
+			continue // ICMP has lowered the path's MTU, and the retransmission will fit.
+		} else if err != nil {
 			path.end(Cause(err))
 			return
 		}

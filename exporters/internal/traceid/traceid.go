@@ -5,6 +5,7 @@ package traceid
 import (
 	"crypto/sha256"
 	"fmt"
+	"strconv"
 
 	"go.opentelemetry.io/otel/trace"
 
@@ -21,17 +22,21 @@ func SeedOf(f observe.Failover) Seed { return Seed(fmt.Sprint(f.FE, f.From, f.St
 func Of(f observe.Failover) trace.TraceID { return SeedOf(f).Trace() }
 
 // Trace returns the trace's ID.
-func (s Seed) Trace() trace.TraceID {
-	sum := s.sum(1)
+func (s Seed) Trace() trace.TraceID { return TraceOf([]byte(s)) }
+
+// TraceOf is [Seed.Trace] for a seed that is not worth allocating.
+func TraceOf(seed []byte) trace.TraceID {
+	sum := sum(seed, 1)
 	return trace.TraceID(sum[:16])
 }
 
 // Span returns the ID of the trace's span with that number. The root is 1.
 func (s Seed) Span(number int64) trace.SpanID {
-	sum := s.sum(number)
+	sum := sum([]byte(s), number)
 	return trace.SpanID(sum[16:24])
 }
 
-func (s Seed) sum(number int64) [sha256.Size]byte {
-	return sha256.Sum256(fmt.Appendf(nil, "%s %d", s, number))
+func sum(seed []byte, number int64) [sha256.Size]byte {
+	text := append(append(make([]byte, 0, 128), seed...), ' ')
+	return sha256.Sum256(strconv.AppendInt(text, number, 10))
 }

@@ -40,6 +40,9 @@ type table struct {
 	prefixes *bart.Table[[]match]
 	// ownsPrefixes is set while no copy shares them.
 	ownsPrefixes bool
+	// added, if set, lies over prefixes until the next copy. A batch of rows thus copies
+	// each shared node once, and not once for each row.
+	added *bart.Table[[]match]
 }
 
 // match is a row that holds some prefix. Of several, the lowest index counts.
@@ -57,6 +60,9 @@ func newTable(class uint32) *table {
 func (t *table) holdsPrefixes() bool { return t.class <= lfb.IPv6UcastLPM }
 
 func (t *table) copy() *table {
+	if t.added != nil {
+		t.prefixes, t.added = t.prefixes.UnionPersist(t.added), nil
+	}
 	t.ownsPrefixes = false
 	copied := *t
 	copied.rows, copied.hops = t.rows.Copy(), t.hops.Copy()
@@ -83,7 +89,7 @@ func (t *table) put(index uint32, v lfb.Value) outcome {
 	}
 	if t.holdsPrefixes() {
 		row := lfb.PrefixRowOf(v)
-		if rivals, _ := t.prefixes.Get(row.Prefix); len(without(rivals, index)) >= MaxRowsPerPrefix {
+		if len(without(t.matches(row.Prefix), index)) >= MaxRowsPerPrefix {
 			return fault(decode.EMemoryError, "too many rows with this prefix")
 		}
 		t.remove(index)
@@ -138,15 +144,33 @@ func without(matches []match, index uint32) []match {
 	return slices.DeleteFunc(slices.Clone(matches), func(m match) bool { return m.index == index })
 }
 
-func (t *table) changeMatches(prefix netip.Prefix, change func([]match) []match) {
-	modify := func(old []match, _ bool) (_ []match, remove bool) {
-		matches := change(old)
-		return matches, len(matches) == 0
+func (t *table) matches(prefix netip.Prefix) []match {
+	if t.added != nil {
+		if matches, found := t.added.Get(prefix); found {
+			return matches
+		}
 	}
-	if t.ownsPrefixes {
-		t.prefixes.Modify(prefix, modify)
-	} else {
-		t.prefixes = t.prefixes.ModifyPersist(prefix, modify)
+	matches, _ := t.prefixes.Get(prefix)
+	return matches
+}
+
+func (t *table) changeMatches(prefix netip.Prefix, change func([]match) []match) {
+	matches := change(t.matches(prefix))
+	if t.added != nil {
+		t.added.Delete(prefix)
+	}
+	switch {
+	case len(matches) == 0 && t.ownsPrefixes:
+		t.prefixes.Delete(prefix)
+	case len(matches) == 0:
+		t.prefixes = t.prefixes.DeletePersist(prefix)
+	case t.ownsPrefixes:
+		t.prefixes.Insert(prefix, matches)
+	default:
+		if t.added == nil {
+			t.added = new(bart.Table[[]match])
+		}
+		t.added.Insert(prefix, matches)
 	}
 }
 

@@ -84,6 +84,7 @@ func (e *element) associate(p *peer, s sighting) {
 	}
 	*p = peer{id: p.id, link: p.link, isAssociated: true, wasTried: true, epoch: p.epoch + 1, since: s, told: sighting{at: e.now}, hasAcks: p.hasAcks}
 	e.endOutages()
+	e.doubtStart(p)
 	if e.associatedAt = e.now; isOnly {
 		e.take(p, s, e.isWhole || e.isCold())
 	} else if m := e.master; m != nil && e.hasChanged && m.told.Type == 0 && e.now.Sub(m.since.at) <= e.slack() && !e.isCold() {
@@ -135,7 +136,7 @@ func (e *element) disassociate(p *peer, how ending, s sighting) {
 	if !p.isAssociated {
 		return
 	}
-	if e.change != nil {
+	if e.doubtEnd(p); e.change != nil && !e.isBeingLeft(p) {
 		e.mayHaveBeenMaster(p)
 	}
 	p.isAssociated, p.requests, p.endedAt = false, nil, e.now

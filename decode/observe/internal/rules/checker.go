@@ -84,6 +84,7 @@ type Checker struct {
 	// timed are the suspicions that only need time to pass, in order of that.
 	timed []*suspicion
 	split
+	view
 
 	rules    [ruleCount]verdict.Rule
 	warnings []verdict.Warning
@@ -156,7 +157,7 @@ func (c *Checker) TakeFenced() (fenced []Fenced) {
 
 // tolerance is how far off the given timer may be; for 0, how late anything may be.
 func (c *Checker) tolerance(timer time.Duration) time.Duration {
-	return cmp.Or(c.known.Tolerance, max(leastTolerance, timer/4))
+	return cmp.Or(c.known.Tolerance, max(leastTolerance, timer/4)) + c.skew
 }
 
 func (c *Checker) slack() time.Duration { return c.tolerance(0) }
@@ -198,6 +199,8 @@ func (c *Checker) Record(r record.Record) {
 			c.known = r.Run.Known
 			c.known.Complete = c.known.Complete && r.Run.Part == 0
 		}
+	case record.Merged:
+		c.merged(r.Merge)
 	case record.Attempt:
 		c.attempt(r.Conn)
 	case record.Abort, record.Close, record.Refused:
@@ -219,7 +222,7 @@ func (c *Checker) Record(r record.Record) {
 }
 
 func (c *Checker) attempt(conn record.Conn) {
-	host := conn.FE.Addr()
+	host := c.hostOf(conn)
 	if c.attempts[host] == nil && len(c.attempts) < maxHosts {
 		c.attempts[host] = map[string]span{}
 	}
@@ -260,17 +263,21 @@ func (e *element) finding(text string, evidence []sighting) verdict.Finding {
 }
 
 func (e *element) pass(r rule) {
-	if !e.isExcused {
+	if !e.isExcused && e.canJudge(r) {
 		e.rules[r].Held++
 	}
 }
 
 func (e *element) fail(r rule, text string, evidence ...sighting) {
+	if e.skew > 0 {
+		e.failLater(r, text, evidence)
+		return
+	}
 	e.convict(r, e.finding(text, evidence))
 }
 
 func (e *element) convict(r rule, finding verdict.Finding) {
-	if e.struck[e.id] > 0 || e.isShaken || e.isExcused {
+	if e.struck[e.id] > 0 || e.isShaken || e.isExcused || !e.canJudge(r) {
 		return
 	}
 	judged := &e.rules[r]

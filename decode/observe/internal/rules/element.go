@@ -20,6 +20,7 @@ type element struct {
 	mastership
 	requestLog
 	eventLog
+	disorder
 	outages []*outage
 	// losingSince is when the probes that are being lost began, and configuredAt when a
 	// Config last may have worked.
@@ -84,6 +85,7 @@ func (c *Checker) pair(conn record.Conn, fe, ce decode.ID) (*element, *peer) {
 		e = &element{Checker: c, id: fe, isWhole: c.known.Complete, settings: settingsOf(c.known)}
 		c.elements[fe] = e
 	}
+	e.endMuddle()
 	p := e.peer(ce)
 	if p == nil {
 		p = &peer{id: ce}
@@ -92,7 +94,7 @@ func (c *Checker) pair(conn record.Conn, fe, ce decode.ID) (*element, *peer) {
 	if p.link != conn.Link {
 		p.link, c.link(conn.Link).ce = conn.Link, ce
 	}
-	e.host = conn.FE.Addr()
+	e.host = c.hostOf(conn)
 	return e, p
 }
 

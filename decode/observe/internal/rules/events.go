@@ -26,9 +26,9 @@ type eventLog struct {
 
 // event is one, with the CEs that have had a copy.
 type event struct {
-	body string
-	at   time.Time
-	to   []*peer
+	body         string
+	at, copiedAt time.Time
+	to           []*peer
 }
 
 // order is how a CE has been told of the last change of master.
@@ -68,12 +68,15 @@ func (e *element) checkCopies(p *peer, m decode.Message) (isFirst bool) {
 	// The newest first: a CE may have come too late for an older one like it.
 	for _, known := range slices.Backward(e.events) {
 		if known.body == string(body) && !slices.Contains(known.to, p) && (!p.since.at.After(known.at) || p.since.Type != decode.AssociationSetupResponse) {
-			known.to = append(known.to, p)
+			known.to, known.copiedAt = append(known.to, p), e.now
 			e.pass(eventsToAll)
 			return false
 		}
 	}
-	sent := &event{string(body), e.now, []*peer{p}}
+	if isAboutMaster(m) {
+		e.doubtChange()
+	}
+	sent := &event{string(body), e.now, e.now, []*peer{p}}
 	if len(e.events) == maxEvents {
 		// With so many, a copy may be taken for an event of its own.
 		e.doubts++
@@ -84,7 +87,7 @@ func (e *element) checkCopies(p *peer, m decode.Message) (isFirst bool) {
 	for _, other := range e.peers {
 		// The master that the event may be about is being given up.
 		isLeft := slices.Contains(e.former, other.id) || other == e.master && isAboutMaster(m)
-		if other != p && !isLeft && e.Traits().EventsToAll && e.isLively(other) && e.now.Sub(latest(other.since.at, e.overflowAt)) > e.slack() {
+		if other != p && !isLeft && !e.mayHaveHad(other, sent) && e.Traits().EventsToAll && e.isLively(other) && e.now.Sub(latest(other.since.at, e.overflowAt)) > e.slack() {
 			isThere := stillThere(other)
 			e.suspect(eventsToAll, func() bool { return isThere() && !slices.Contains(sent.to, other) },
 				fmt.Sprintf("it sent an event to %s and not to %s", p.id, other.id), sighting{e.now, m.Header}).onceHeard(nil)

@@ -75,6 +75,9 @@ func (e *element) forgetMaster() {
 
 // suspectWhileMaster is for a deed that is wrong unless the master has just changed.
 func (e *element) suspectWhileMaster(r rule, deed string, evidence ...sighting) {
+	if e.isTooClose(e.masterSince) {
+		return
+	}
 	era := e.era
 	s := e.suspect(r, func() bool { return e.era == era }, fmt.Sprintf("%s, though its master is %s", deed, e.master.id), evidence...)
 	if e.isLively(e.master) {
@@ -91,6 +94,7 @@ func (e *element) mayHaveBeenMaster(p *peer) {
 }
 
 func (e *element) lose(how ending, s sighting) {
+	e.doubtLoss()
 	old := e.master
 	c := &change{old: old, how: how, sign: s, heard: old.heard, proven: old.proven, silence: e.silence(old), settings: e.settings}
 	c.isUnspoken, c.isUnconfirmed = old.told.Type == 0, e.onProbation.Type != 0

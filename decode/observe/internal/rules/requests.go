@@ -74,6 +74,7 @@ func (e *element) request(p *peer, m decode.Message) {
 		r.isOfBackup = false
 	}
 	if m.Type == decode.Config {
+		e.doubtBackup(p, r)
 		e.config(p, r, m)
 	}
 	if p.requests == nil || len(p.requests) >= maxRequests {

@@ -125,7 +125,7 @@ func (e *element) touch(leaf decode.Leaf) {
 
 // learnFrom takes what the FE reports, as it stood no earlier than then.
 func (e *element) learnFrom(m decode.Message, then time.Time) {
-	if e.writtenAt.Before(then) && !e.hasOpenWrite() {
+	if e.writtenAt.Add(e.skew).Before(then) && !e.hasOpenWrite() {
 		for leaf := range m.Leaves() {
 			if leaf.Op == decode.GetResponse || leaf.Op == decode.Report {
 				e.learnLeaf(leaf)

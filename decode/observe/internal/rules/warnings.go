@@ -65,7 +65,7 @@ func (e *element) countMaster(old, next *peer) {
 }
 
 func (c *Checker) checkSplit() {
-	if !c.splitAt.IsZero() && c.now.After(c.splitAt) {
+	if !c.splitAt.IsZero() && c.now.After(c.splitAt) && !c.isPartial() {
 		c.warn(splitNE, func() verdict.Finding {
 			f := c.dissenter.finding(fmt.Sprintf("the FEs disagree about the master: %s", slices.Sorted(maps.Keys(c.masters))), nil)
 			f.Time = c.splitAt
