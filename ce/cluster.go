@@ -115,7 +115,7 @@ func (m *Machine) elect() {
 	if masters == nil && c.master == 0 && len(live) < len(c.peers) && m.now.Sub(c.startedAt) < c.deadInterval {
 		return
 	} else if masters == nil {
-		masters = append(live, m.id)
+		masters = slices.Concat(live, []decode.ID{m.id})
 	}
 	if winner := slices.Min(masters); winner != c.master {
 		c.master = winner

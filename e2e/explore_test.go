@@ -69,7 +69,7 @@ func TestExploreFindsAndShrinksPlantedBugs(t *testing.T) {
 			report := searched(t, launchWith(t, env, dir, program, "explore", "--runs", "60", "--json").exits(1))
 			found := slices.IndexFunc(report.Failures, func(f *explore.Failure) bool { return f.Name == bug.foundAs })
 			if found < 0 || report.Failures[found].Steps > 3 {
-				text, _ := json.MarshalIndent(report.Failures, "", " ") //nolint:errchkjson // It was JSON.
+				text, _ := json.MarshalIndent(report.Failures, "", " ")
 				t.Fatalf("want %s in three steps or fewer: %s", bug.foundAs, text)
 			}
 			failure := report.Failures[found]

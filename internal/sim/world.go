@@ -134,7 +134,9 @@ func (w *World) Go(work func()) (wait func()) {
 // turn; elsewhere it is what makes things happen.
 func (w *World) await(isReady func() bool) {
 	if t := w.running; t != nil {
-		for t.isReady = isReady; !isReady() && t.suspend(struct{}{}); {
+		t.isReady = isReady
+		for isAlive := true; isAlive && !isReady(); {
+			isAlive = t.suspend(struct{}{})
 		}
 		return
 	}
