@@ -138,3 +138,17 @@ func FuzzReceiveFromPeer(f *testing.F) {
 		}
 	})
 }
+
+func TestAnFEThatRefusesTheStampDoesWithout(t *testing.T) {
+	s := start(t, ce.Config{Routes: routes(t, "10.0.0.0/8"), Peers: []ce.Peer{{ID: otherCE}}, PeerDeadInterval: ms})
+	onStamp := func(op decode.OpType, code decode.ResultCode) decode.TLV {
+		return decode.Select(lfb.IPv4NextHop, 1, op, decode.Path(decode.Result{Code: code}, 1, 0xCE0000))
+	}
+	s.note(s.Tick(s.now)).wait(ms).setUp(1).answer(fepo(theCE, 1, 1)...).answer(onStamp(decode.GetResponse, decode.ENotFound)).dump("[]", "[]")
+	s.answer().answer(onStamp(decode.SetResponse, decode.EInvalidPath)).answer().answer(fepo(theCE, 1, 1)...)
+	for range 10 {
+		s.send(1, decode.Heartbeat).wait(100 * ms)
+	}
+	s.answer(onStamp(decode.GetResponse, decode.ENotFound)).forget().dump("[]", "[]").expect("1HP < SET-PROP FEPO", "1HP < SET IPv4NextHop 0", "1HP < SET IPv4UcastLPM 0")
+	s.answer().answer().answer().expect().hasFEs("[{0x00000001 192.0.2.1 0x40000001 true}]")
+}

@@ -3,6 +3,7 @@ package ce
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/fpchaos/fpchaos/ce/internal/tables"
 	"github.com/fpchaos/fpchaos/decode"
@@ -34,7 +35,10 @@ func (m *Machine) edit(a *association, config decode.Message, handle Handler) {
 		handle(decode.Message{}, true, fmt.Errorf("the tables of FE %s are being synchronised: try again", a.id))
 		return
 	case isOfTables:
-		config.Body, handle = a.stamped(m.nextStamp(a, a.held.stamp), config.Body...), withoutStamp(handle)
+		next := m.nextStamp(a, a.held.stamp)
+		if config.Body, handle = a.stamped(next, config.Body...), withoutStamp(handle); isWide {
+			config.Body = slices.Concat(config.Body, a.stamped(next)) // It may delete the first.
+		}
 	}
 	if e.touched = append(e.touched, rows...); isWide || len(e.touched) > batchRows {
 		e.touched, e.isWide = nil, true
@@ -73,12 +77,14 @@ func (m *Machine) passing(a *association, config decode.Message, handle Handler)
 
 func withoutStamp(handle Handler) Handler {
 	return func(response decode.Message, last bool, err error) {
-		for leaf := range (decode.Message{Body: response.Body[:min(1, len(response.Body))]}).Leaves() {
-			if code, _ := leaf.Result(); isStamp(leaf) && (code == decode.ESuccess || code == decode.EUnspecifiedError) {
-				response.Body = response.Body[1:]
+		response.Body = slices.DeleteFunc(slices.Clone(response.Body), func(tlv decode.TLV) bool {
+			leaves := slices.Collect(decode.Message{Body: []decode.TLV{tlv}}.Leaves())
+			if len(leaves) != 1 || !isStamp(leaves[0]) {
+				return false
 			}
-			break
-		}
+			code, _ := leaves[0].Result()
+			return code == decode.ESuccess || code == decode.EUnspecifiedError
+		})
 		handle(response, last, err)
 	}
 }

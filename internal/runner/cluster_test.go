@@ -30,6 +30,9 @@ func TestWhatAClusterKeeps(t *testing.T) {
 		"a whole table that is written is read": {
 			`steps: [{do: set, values: {IPv4UcastLPM.IPv4PrefixTable: "[]"}}, {at: 100ms, fault: crash, ce: ce1}], expect: {master: ce2}`, "ce2", `holds the 2 rows of this CE's copy"`,
 		},
+		"the stamp outlives its table": {
+			`steps: [{do: set, values: {IPv4NextHop.IPv4NextHopTable: "[]"}}, {at: 100ms, fault: crash, ce: ce1}], expect: {master: ce2}`, "ce2", `holds the 10 rows of this CE's copy"`,
+		},
 		"what was never mirrored is read from the FE": {
 			"steps: [{fault: blackhole, link: fr}, " + addRoute + ", {at: 100ms, fault: crash, ce: ce1}], expect: {" + hasRoute + "}", "ce2", "read 14 rows, wrote 0",
 		},
