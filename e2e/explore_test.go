@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"encoding/json"
 	"encoding/xml"
 	"fmt"
@@ -66,7 +67,8 @@ func TestExploreFindsAndShrinksPlantedBugs(t *testing.T) {
 	for i, bug := range plantedBugs {
 		t.Run(bug.name, func(t *testing.T) {
 			dir, env := t.TempDir(), []string{fmt.Sprint("FPCHAOS_TEST_BUG=", i)}
-			report := searched(t, launchWith(t, env, dir, program, "explore", "--runs", "60", "--json").exits(1))
+			runs := cmp.Or(map[string]string{"stale routes stay": "300"}[bug.name], "60") // Few schedules take routes away.
+			report := searched(t, launchWith(t, env, dir, program, "explore", "--runs", runs, "--json").exits(1))
 			found := slices.IndexFunc(report.Failures, func(f *explore.Failure) bool { return f.Name == bug.foundAs })
 			if found < 0 || report.Failures[found].Steps > 3 {
 				text, _ := json.MarshalIndent(report.Failures, "", " ")

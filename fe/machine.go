@@ -117,7 +117,7 @@ func (m *Machine) Tick(now time.Time) []Action {
 			m.checkPeer(p)
 		}
 		if deadline.Passed(m.ceftiEnds, now) {
-			if m.log("CEFTI ran out"); m.state == associated {
+			if m.log("CEFTI ran out"); m.isUnconfirmed && m.state == associated {
 				m.store.Put(m.component(lfb.LastCEID), lfb.Number(m.primary.name()))
 			}
 			m.transit(preAssociation, onCEFTI)
