@@ -25,8 +25,6 @@ type element struct {
 	// losingSince is when the probes that are being lost began, and configuredAt when a
 	// Config last may have worked.
 	losingSince, configuredAt time.Time
-	// restartedAt is when it first spoke after a fault of its process.
-	restartedAt time.Time
 
 	// doubts counts the times that evidence was found missing, each of which voids
 	// all suspicions.
@@ -249,7 +247,7 @@ func (e *element) fromFE(p *peer, m decode.Message) {
 	s := sighting{e.now, m.Header}
 	if e.isShaken && e.struck[e.id] == 0 {
 		e.doubt()
-		e.isShaken, e.restartedAt = false, e.now
+		e.isShaken = false
 		for _, other := range e.peers {
 			other.endedAt = e.now // It learns only now of what ended meanwhile.
 		}
