@@ -130,11 +130,11 @@ func (r *relay) lift(id string) {
 }
 
 // hangUp is for a relay that is finished.
-func (r *relay) hangUp(ce tml.Conn) {
+func (r *relay) hangUp(ce tml.Sender) {
 	r.mu.Lock()
-	end := tml.Conn.Abort
+	end := tml.Sender.Abort
 	if r.isShut {
-		end = tml.Conn.Close
+		end = tml.Sender.Close
 	}
 	for _, timer := range r.doomed {
 		timer.Stop()

@@ -21,12 +21,23 @@ type reader struct {
 	from record.Side
 }
 
-// read relays what one side sends, in the background. Only between two TCP channels
-// may messages be joined, and only there does a write tell beforehand that it would block.
-func (r *relay) read(from record.Side, source tml.Conn) {
+// adopt leaves a channel to the poller if both sides are TCP. SCTP would show that
+// messages had been joined, and cannot tell beforehand that a write will block.
+func (r *relay) adopt(conn tml.Conn) tml.Sender {
+	if r.isTCP {
+		return r.poller.Adopt(conn)
+	}
+	return conn
+}
+
+// read relays what one side sends, in the background.
+func (r *relay) read(from record.Side, source tml.Sender) {
 	r.goroutines.Add(1)
-	if side := (reader{r, from}); !r.isTCP || !r.poller.Serve(source, side) {
-		go side.pump(source)
+	switch source := source.(type) {
+	case tml.Polled:
+		source.Serve(reader{r, from})
+	case tml.Conn:
+		go reader{r, from}.pump(source)
 	}
 }
 
@@ -74,6 +85,7 @@ func (r reader) Take(run tml.Packet) (wait func()) {
 			r.mu.Unlock()
 			return r.later(fate{}, tml.Packet{}, rest)
 		}
+		r.poller.Share(!r.faults.IsEmpty())
 		if packet.Data = rest; !r.faults.IsEmpty() {
 			for packet.Data = range decode.Split(rest) {
 				break
@@ -81,8 +93,9 @@ func (r reader) Take(run tml.Packet) (wait func()) {
 		}
 		fate := r.admit(packet, true)
 		r.mu.Unlock()
-		if rest = rest[len(packet.Data):]; fate.sink != nil && fate.caused == nil {
-			packet.Data = packet.Data[tml.TryWrite(fate.sink, packet.Data):]
+		rest = rest[len(packet.Data):]
+		if sink, isPolled := fate.sink.(tml.Polled); isPolled && fate.caused == nil {
+			packet.Data = packet.Data[sink.TryWrite(packet.Data):]
 		}
 		if fate.sink != nil && len(packet.Data) > 0 || fate.caused != nil || fate.isFull {
 			return r.later(fate, packet, rest)
@@ -109,7 +122,7 @@ type fate struct {
 	// caused is what a process is to suffer first.
 	caused *action
 	// sink is where the packet is to go as it is, if anywhere.
-	sink tml.Conn
+	sink tml.Sender
 }
 
 func (r reader) complete(fate fate, packet tml.Packet) {

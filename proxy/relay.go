@@ -21,7 +21,7 @@ type relay struct {
 	link     *link
 	upstream tml.Address
 	source   netip.Addr
-	fe       tml.Conn
+	fe       tml.Sender
 	channel  decode.Channel
 	// isTCP is set if both sides are.
 	isTCP bool
@@ -35,7 +35,7 @@ type relay struct {
 
 	// The proxy's mu guards the rest.
 	conn           record.Conn
-	ce             tml.Conn
+	ce             tml.Sender
 	fromFE, fromCE way
 	attempt        inject.Decision
 	// feID is the FE that was last named on the channel.
@@ -63,6 +63,7 @@ func (p *Proxy) newRelay(ctx context.Context, l *link, listener *tml.Listener, f
 		fe.Abort()
 		return nil
 	}
+	r.fe = r.adopt(fe)
 	r.ctx, r.finish = context.WithCancel(ctx)
 	p.relays[r] = struct{}{}
 	p.countChannel(l, +1)
@@ -113,7 +114,7 @@ func (r *relay) forget() {
 }
 
 // connect returns the channel to the CE, or nil if that is refused.
-func (r *relay) connect() tml.Conn {
+func (r *relay) connect() tml.Sender {
 	r.mu.Lock()
 	decision := r.attempt
 	if decision.DroppedBy != "" {
@@ -126,10 +127,11 @@ func (r *relay) connect() tml.Conn {
 	}
 	ctx, cancel := context.WithTimeout(r.ctx, dialTimeout)
 	defer cancel()
-	ce, err := tml.DialFrom(ctx, r.source, r.upstream, r.conn.Channel)
+	dialed, err := tml.DialFrom(ctx, r.source, r.upstream, r.conn.Channel)
 	if err != nil {
 		return nil
 	}
+	ce := r.adopt(dialed)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	open := r.newRecord(record.Open, record.CE)
@@ -163,7 +165,7 @@ func (r *relay) await(progress tml.Bell, holds func() bool) {
 	}
 }
 
-func (r *relay) other(side record.Side) tml.Conn {
+func (r *relay) other(side record.Side) tml.Sender {
 	if side == record.FE {
 		return r.ce
 	}

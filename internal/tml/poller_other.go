@@ -2,16 +2,14 @@
 
 package tml
 
-// Poller reads no channel on this system.
+// Poller adopts no channel on this system.
 type Poller struct{}
 
-// Serve reports false: conn needs a goroutine of its own.
-func (*Poller) Serve(Conn, Receiver) bool { return false }
+// Adopt returns conn, which needs a goroutine of its own.
+func (*Poller) Adopt(conn Conn) Sender { return conn }
+
+// Share does nothing.
+func (*Poller) Share(bool) {}
 
 // Close does nothing.
 func (*Poller) Close() {}
-
-// TryWrite writes nothing, and says so.
-func TryWrite(Conn, []byte) int { return 0 }
-
-type transfer struct{}

@@ -17,23 +17,16 @@ import (
 type tcpConn struct {
 	socket  *net.TCPConn
 	channel decode.Channel
+	reader  *bufio.Reader
+	// pending is an error to return after the bytes that came before it.
+	pending error
 	// wasReset is set if a write was told of a reset, after which a read sees only
 	// the end of the stream.
 	wasReset atomic.Bool
-
-	// These are for Read. pending is an error to return after the bytes before it.
-	reader  *bufio.Reader
-	pending error
-
-	// These are for a Poller, which the kernel does not tell of a close on this side.
-	raw                syscall.RawConn
-	receiving, sending transfer
-	closed             atomic.Pointer[func()]
 }
 
 func newTCPConn(socket *net.TCPConn, channel decode.Channel) *tcpConn {
-	raw, _ := socket.SyscallConn() // It fails only for nil.
-	return &tcpConn{socket: socket, raw: raw, channel: channel}
+	return &tcpConn{socket: socket, channel: channel}
 }
 
 func dialTCP(ctx context.Context, source netip.Addr, remote netip.AddrPort, channel decode.Channel) (Conn, error) {
@@ -74,14 +67,10 @@ func (c *tcpConn) Read() (Packet, error) {
 		c.reader = bufio.NewReaderSize(c.socket, 1024)
 	}
 	p, err := c.read()
-	return p, c.explain(err)
-}
-
-func (c *tcpConn) explain(readErr error) error {
-	if errors.Is(readErr, io.EOF) && c.wasReset.Load() {
-		return syscall.ECONNRESET
+	if errors.Is(err, io.EOF) && c.wasReset.Load() {
+		err = syscall.ECONNRESET
 	}
-	return readErr
+	return p, err
 }
 
 func (c *tcpConn) read() (Packet, error) {
@@ -135,39 +124,15 @@ func garbageSize(arrived []byte) int {
 	return len(arrived)
 }
 
-// runSize returns the size of the whole messages with which arrived starts, or of the
-// garbage, or 0 if more must come first.
-func runSize(arrived []byte) (size int) {
-	for rest := arrived; len(rest) >= 4 || len(rest) > 0 && !mayStartMessage(rest); rest = arrived[size:] {
-		next, err := decode.DeclaredSize(rest)
-		if err != nil && size == 0 {
-			return garbageSize(arrived)
-		} else if err != nil || next > len(rest) {
-			break
-		}
-		size += next
-	}
-	return size
-}
-
 func (c *tcpConn) Write(p Packet) error {
 	_, err := c.socket.Write(p.Data)
-	c.noteWrite(err)
+	if errors.Is(err, syscall.ECONNRESET) {
+		c.wasReset.Store(true)
+	}
 	return err
 }
 
-func (c *tcpConn) noteWrite(err error) {
-	if err != nil && errors.Is(err, syscall.ECONNRESET) {
-		c.wasReset.Store(true)
-	}
-}
-
-func (c *tcpConn) Close() {
-	_ = c.socket.Close()
-	if closed := c.closed.Swap(nil); closed != nil {
-		(*closed)()
-	}
-}
+func (c *tcpConn) Close() { _ = c.socket.Close() }
 
 func (c *tcpConn) Abort() {
 	_ = c.socket.SetLinger(0)

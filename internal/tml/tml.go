@@ -42,6 +42,11 @@ type Conn interface {
 	// Read returns the next packet, which the caller then owns. The error is
 	// io.EOF if the peer closed in order; any other means an abort.
 	Read() (Packet, error)
+	Sender
+}
+
+// Sender is all of a channel but its reading.
+type Sender interface {
 	// Write blocks while the peer is not reading.
 	Write(Packet) error
 	// Close ends the channel in order, after what was written.
@@ -52,7 +57,17 @@ type Conn interface {
 	Remote() netip.AddrPort
 }
 
-// Receiver is told by a [Poller] what comes on a channel, one call at a time.
+// Polled is a channel that a [Poller] reads.
+type Polled interface {
+	Sender
+	// Serve has receiver told of all that comes. Call it once.
+	Serve(receiver Receiver)
+	// TryWrite writes what the channel takes without waiting, and returns how much
+	// that is. An error is left for the next write to find.
+	TryWrite(data []byte) int
+}
+
+// Receiver is told what comes on a channel, one call at a time.
 type Receiver interface {
 	// Take gets whole messages back to back, or bytes that are none. They are valid
 	// only until it returns. It must not block, but may return a function that does:

@@ -98,7 +98,7 @@ func number(heartbeat tml.Packet, n uint64) tml.Packet {
 func (s *session) both(asFE, asCE func(tml.Conn) error) error {
 	fe, ce := s.fe[decode.LP], s.ce[decode.LP]
 	abort := func() { fe.Abort(); ce.Abort() }
-	defer time.AfterFunc(10*rig.Patience, abort).Stop()
+	defer time.AfterFunc(2*rig.Patience, abort).Stop()
 	outcomes := make(chan error, 2)
 	go func() { outcomes <- asFE(fe) }()
 	go func() { outcomes <- asCE(ce) }()
