@@ -35,7 +35,7 @@ type routed struct {
 	fe        *process
 }
 
-// The first CE has IPv4, and the second IPv6.
+// The first CE has IPv4, and the second IPv6. Without nodad, an address is tentative for a moment.
 const (
 	routerSetup = `link set lo up
 link add to-fe up type veth peer eth0 netns NSfe
@@ -43,16 +43,16 @@ link add to-ce1 up type veth peer eth0 netns NSce1
 link add to-ce2 up type veth peer eth0 netns NSce2
 address add 10.0.0.1/24 dev to-fe
 address add 10.0.1.1/24 dev to-ce1
-address add 2001:db8::1/64 dev to-fe
-address add 2001:db8:2::1/64 dev to-ce2
+address add 2001:db8::1/64 dev to-fe nodad
+address add 2001:db8:2::1/64 dev to-ce2 nodad
 `
 	hostSetup = "link set lo up\nlink set eth0 up\n"
 )
 
 var hostAddresses = map[string]string{
-	"fe":  "address add 10.0.0.2/24 dev eth0\nroute add default via 10.0.0.1\naddress add 2001:db8::2/64 dev eth0\nroute add default via 2001:db8::1\n",
+	"fe":  "address add 10.0.0.2/24 dev eth0\nroute add default via 10.0.0.1\naddress add 2001:db8::2/64 dev eth0 nodad\nroute add default via 2001:db8::1\n",
 	"ce1": "address add 10.0.1.2/24 dev eth0\nroute add default via 10.0.1.1\n",
-	"ce2": "address add 2001:db8:2::2/64 dev eth0\nroute add default via 2001:db8:2::1\n",
+	"ce2": "address add 2001:db8:2::2/64 dev eth0 nodad\nroute add default via 2001:db8:2::1\n",
 }
 
 func newRouted(t *testing.T, transport tml.Transport) *routed {
@@ -64,7 +64,8 @@ func newRouted(t *testing.T, transport tml.Transport) *routed {
 	port, settings := 6704, "echo 0 >ipv6/conf/default/accept_dad; echo 1 >ipv4/ip_forward; echo 1 >ipv6/conf/all/forwarding"
 	if transport == tml.SCTPInUDP {
 		port = 9899
-	} else if transport == tml.KernelSCTP {
+	}
+	if transport == tml.KernelSCTP {
 		tmltest.NeedKernelSCTP(t)
 		settings += "; echo none >sctp/cookie_hmac_alg; echo 250 >sctp/rto_min; echo 250 >sctp/rto_initial"
 	}
@@ -156,6 +157,15 @@ func (n *routed) expectNoFailover() {
 	}
 }
 
+// undelivered is the kernel's count of IPv4 packets that came in and reached no protocol.
+func (n *routed) undelivered(host string) (packets int) {
+	n.t.Helper()
+	// The second line has InReceives in column 4, and InDelivers in column 10.
+	_, err := fmt.Sscan(n.exec(host, "awk", "NR == 2 {print $4 - $10}", "/proc/net/snmp").exits(0), &packets)
+	testenv.Check(n.t, err)
+	return packets
+}
+
 func (n *routed) firewall(host string) *nftables.Conn {
 	n.t.Helper()
 	namespace, err := os.Open("/run/netns/" + n.prefix + host)
@@ -178,9 +188,10 @@ func (n *routed) tables(host string) string {
 	return strings.Join(slices.Compact(names), " ")
 }
 
-func (n *routed) expectTables(host, want string) {
+// expectTables looks at the router's.
+func (n *routed) expectTables(want string) {
 	n.t.Helper()
-	if got := n.tables(host); got != want {
+	if got := n.tables("router"); got != want {
 		n.t.Fatalf("the firewall has the tables %q, want %q", got, want)
 	}
 }

@@ -134,16 +134,22 @@ func (e *element) checkChangedOrder(p *peer, named decode.ID, s sighting) {
 // isAtStart reports whether an event may be about an association's first moments,
 // or about what came before the records.
 func (e *element) isAtStart(p *peer) bool {
-	return p == e.master && len(e.former) == 0 && e.now.Sub(p.since.at) < patience
+	return p == e.master && len(e.former) == 0 && e.now.Sub(p.since.at) < patience && e.onProbation.Type == 0
 }
 
 func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
 	isLateCopy := e.master != nil && named != e.master.id && e.now.Sub(e.unpairedAt) < copyPatience
 	if e.isAtStart(p) || isLateCopy {
-		e.hasChanged = true
+		if e.hasChanged = true; named == e.master.id && !e.Traits().NamesNewMaster() {
+			e.doubts++
+			e.forgetMaster()
+		}
 		return
 	}
 	isSure := e.isMasterConfirmed || e.peer(named) != nil || !named.IsCE() || e.isWhole
+	if known := e.peer(named); known != nil && known.epoch > 0 && !e.Traits().NamesNewMaster() {
+		isSure = false // It may have been master for a moment, unseen.
+	}
 	if m := e.master; m != nil && (len(e.former) == 0 || named == m.id && p != m) {
 		e.lose(bySilence, s)
 	} else if e.last != nil {
@@ -161,7 +167,7 @@ func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
 func (e *element) followOnlyEvent(p *peer, s sighting) {
 	if !e.Traits().EventsToAll && p.isAssociated {
 		e.take(p, s, true)
-		e.mayHandOver = p.hasEarlyHandover()
+		e.endHandover(p)
 	}
 }
 
@@ -200,5 +206,6 @@ func (e *element) primaryChanged(p *peer, named decode.ID, s sighting) {
 		e.take(chosen, s, true)
 		e.announced = s
 	}
-	e.mayHandOver, e.hasChanged = chosen != nil && chosen.hasEarlyHandover(), true
+	e.hasChanged = true
+	e.endHandover(chosen)
 }
