@@ -62,7 +62,7 @@ func (r *Reader) parseNote(note string) *record.Record {
 func isPlainMessage(r *record.Record) bool {
 	return r.Kind == record.Message && r.DroppedBy == "" && r.HeldBy == "" && r.Number == 0 && r.Effects == nil && !r.FollowsLoss &&
 		r.Fault == record.Fault{} && r.Spec == nil && r.Probes == record.Probes{} && reflect.ValueOf(&r.Run).Elem().IsZero() &&
-		r.Name == "" && r.Text == "" && !r.Repeated && r.Missed == 0
+		r.Name == "" && r.Text == "" && !r.Repeated && r.Missed == 0 && r.Association == record.Association{} && r.Merge == nil
 }
 
 func remember[K comparable, V any](notes *map[K]V, key K, value V) {
