@@ -3,7 +3,10 @@ package tml_test
 import (
 	"errors"
 	"io"
+	"math/rand/v2"
 	"net"
+	"runtime"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -40,23 +43,26 @@ func polledPair(t *testing.T, take func(tml.Packet) (wait func())) (near tml.Pol
 }
 
 func TestAPollerMissesNothingAsTrafficThickensAndThins(t *testing.T) {
-	const messages = 400
-	message, taken := tml.Packet{Data: tmltest.Message(t, 1, 24)}, 0
-	sender := make(chan tml.Conn, 1)
-	// Each message sets off the next, so one always waits as the loop changes its ways.
-	_, far, ended := polledPair(t, func(tml.Packet) (wait func()) {
-		far := <-sender
-		if sender <- far; taken == messages {
-			far.Close()
-		} else if taken++; far.Write(message) == nil && taken%13 == 0 {
-			time.Sleep(2 * time.Millisecond)
+	var taken atomic.Int64
+	_, far, _ := polledPair(t, func(p tml.Packet) (wait func()) {
+		// Now and then a round is slow, and the loop changes its ways with messages waiting.
+		if taken.Add(int64(len(p.Data) / decode.HeaderSize)); rand.IntN(12) == 0 {
+			for start := time.Now(); time.Since(start) < 1100*time.Microsecond; { //nolint:revive // A sleep would let the runtime poll.
+			}
 		}
 		return nil
 	})
-	sender <- far
-	testenv.Check(t, far.Write(message))
-	if err := testenv.Receive(t, "the end", ended); !errors.Is(err, io.EOF) || taken != messages {
-		t.Errorf("got %v after %d messages", err, taken)
+	message, sent := tml.Packet{Data: tmltest.Message(t, 1, decode.HeaderSize)}, int64(0)
+	for start := time.Now(); time.Since(start) < time.Second/2; {
+		for range 1 + rand.IntN(30) {
+			testenv.Check(t, far.Write(message))
+			sent++
+		}
+		for ; taken.Load() < sent; runtime.Gosched() {
+			if time.Since(start) > testenv.Patience {
+				t.Fatalf("%d of %d messages were taken", taken.Load(), sent)
+			}
+		}
 	}
 }
 
