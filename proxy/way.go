@@ -92,8 +92,8 @@ func (r *relay) drain(w *way) {
 func (r *relay) sleep(w *way, until time.Time) {
 	r.mu.Unlock()
 	defer r.mu.Lock()
-	cancel := r.alarms.Set(until, w.changed.Ring)
-	defer cancel()
+	finish := r.alarms.Set(until, w.changed.Ring)
+	defer finish()
 	select {
 	case <-w.changed:
 	case <-r.ctx.Done():

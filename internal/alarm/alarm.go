@@ -8,11 +8,20 @@ import (
 	"time"
 )
 
+// Waking from a long sleep takes up to about lead, so that one is ended early and the
+// rest spun away. This takes a tenth of a core at most, and nothing without alarms.
+const (
+	lead      = 150 * time.Microsecond
+	longSleep = 10 * lead
+)
+
 // Clock keeps any number of alarms with one timer. The zero value is ready for use.
 type Clock struct {
 	mu      sync.Mutex
 	pending alarms
 	timer   timer
+	// isEarly is set while the timer runs out lead before an alarm.
+	isEarly bool
 }
 
 // timer calls a function each time it runs out.
@@ -35,9 +44,10 @@ type alarm struct {
 	index int
 }
 
-// Set has ring called at a time, or for the zero time never. ring must not block or
-// use the clock. After cancel has returned, it is not called.
-func (c *Clock) Set(at time.Time, ring func()) (cancel func()) {
+// Set has ring called to wake a goroutine for a time, or for the zero time never. ring
+// must not block or use the clock. That goroutine, whatever woke it, must then call
+// finish, which cancels the alarm, or if it has rung returns at its time.
+func (c *Clock) Set(at time.Time, ring func()) (finish func()) {
 	if at.IsZero() {
 		return func() {}
 	}
@@ -48,15 +58,31 @@ func (c *Clock) Set(at time.Time, ring func()) (cancel func()) {
 	}
 	a := &alarm{at: at, ring: ring}
 	if heap.Push(&c.pending, a); a.index == 0 {
-		c.timer.reset(time.Until(at))
+		c.sleep(time.Until(at))
 	}
 	return func() {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		if a.index >= 0 {
-			heap.Remove(&c.pending, a.index)
+		for isAwaited := !c.cancel(a); isAwaited; {
+			isAwaited = time.Until(at) > 0
 		}
 	}
+}
+
+// cancel reports false if a has rung.
+func (c *Clock) cancel(a *alarm) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if a.index < 0 {
+		return false
+	}
+	heap.Remove(&c.pending, a.index)
+	return true
+}
+
+func (c *Clock) sleep(d time.Duration) {
+	if c.isEarly = d >= longSleep; c.isEarly {
+		d -= lead
+	}
+	c.timer.reset(d)
 }
 
 func (c *Clock) expire() {
@@ -64,10 +90,11 @@ func (c *Clock) expire() {
 	defer c.mu.Unlock()
 	for len(c.pending) > 0 {
 		first := c.pending[0]
-		if left := time.Until(first.at); left > 0 {
-			c.timer.reset(left)
+		if left := time.Until(first.at); left > lead || left > 0 && !c.isEarly {
+			c.sleep(left)
 			return
 		}
+		c.isEarly = false
 		heap.Pop(&c.pending)
 		first.ring()
 	}

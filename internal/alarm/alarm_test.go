@@ -9,39 +9,30 @@ import (
 	"github.com/fpchaos/fpchaos/internal/testenv"
 )
 
-func TestAlarmsRingInOrderAndNeverEarly(t *testing.T) {
+func TestAlarmsRingInOrderAndNeverEndEarly(t *testing.T) {
 	for name, newTimer := range map[string]func(func()) timer{"this system's": newTimer, "Go's": newGoTimer} {
 		t.Run(name, func(t *testing.T) {
 			defer goleak.VerifyNone(t, goleak.IgnoreCurrent())
 			var clock Clock
 			clock.timer = newTimer(clock.expire)
 			defer clock.Close()
-			start, rung := time.Now(), make(chan time.Duration, 8)
-			set := func(after time.Duration) (cancel func()) {
-				return clock.Set(start.Add(after), func() {
-					if early := after - time.Since(start); early > 0 {
-						t.Errorf("the alarm for %s rang %s early", after, early)
-					}
-					rung <- after
-				})
+			start, rung, finishes := time.Now(), make(chan time.Duration, 8), map[time.Duration]func(){}
+			wanted := []time.Duration{-time.Second, time.Millisecond, 4 * time.Millisecond}
+			for _, after := range append([]time.Duration{100 * 365 * 24 * time.Hour, time.Hour}, wanted...) {
+				finishes[after] = clock.Set(start.Add(after), func() { rung <- after })
 			}
-			defer set(100 * 365 * 24 * time.Hour)()
 			defer clock.Set(time.Time{}, func() { t.Error("the zero time came") })()
-			cancel := set(time.Hour)
-			wanted := []time.Duration{-time.Second, time.Millisecond, 3 * time.Millisecond}
-			for _, after := range wanted {
-				defer set(after)()
-			}
-			cancel()
+			finishes[time.Hour]()
 			for _, want := range wanted {
-				if got := testenv.Receive(t, "an alarm", rung); got != want {
-					t.Errorf("the alarm for %s rang, want that for %s", got, want)
+				got := testenv.Receive(t, "an alarm", rung)
+				if finishes[got](); got != want || time.Since(start) < want {
+					t.Errorf("the alarm for %s ended after %s, want that for %s", got, time.Since(start), want)
 				}
 			}
 			clock.mu.Lock()
 			defer clock.mu.Unlock()
 			if len(clock.pending) != 1 {
-				t.Errorf("%d alarms are pending, want only the last", len(clock.pending))
+				t.Errorf("%d alarms are pending, want only the farthest", len(clock.pending))
 			}
 		})
 	}

@@ -20,13 +20,14 @@ func newTimer(expired func()) timer {
 		return newGoTimer(expired) // Late is better than never.
 	}
 	t := &kernelTimer{fd: fd, file: os.NewFile(uintptr(fd), "timerfd"), done: make(chan struct{})}
+	raw, _ := t.file.SyscallConn() // It fails only for nil.
 	go func() {
 		defer close(t.done)
-		for count := make([]byte, 8); ; expired() {
-			if _, err := t.file.Read(count); err != nil {
-				return
-			}
-		}
+		// The poller tells of each expiry. Reading their count would only cost time.
+		_ = raw.Read(func(uintptr) (isDone bool) {
+			expired()
+			return false
+		})
 	}()
 	return t
 }

@@ -19,10 +19,10 @@ const settle = 30 * time.Millisecond
 type timings map[*entrant][]time.Duration
 
 // timeAll leaves out a first round, in which the relays warm up.
-func timeAll(sessions []*session, rounds, trips int) (timings, error) {
+func timeAll(sessions []*session, rounds int, turn func(*session) ([]time.Duration, error)) (timings, error) {
 	all := timings{}
 	return all, rig.Interleave(sessions, 1+rounds, func(s *session) error {
-		times, err := s.roundTrips(trips)
+		times, err := turn(s)
 		if earlier, isWarm := all[s.entrant]; isWarm {
 			all[s.entrant] = append(earlier, times...)
 		} else {
@@ -51,9 +51,10 @@ func (t timings) added(e *entrant, percent int) float64 {
 // Latency is the suite for the time that a relay adds to a round trip.
 func Latency() *cobra.Command {
 	var rounds, trips int
+	var pause time.Duration
 	suite := rig.Suite("latency", "what a relay adds to a heartbeat's round trip", func(ctx context.Context, r *rig.Rig) error {
 		return race(ctx, r, []*entrant{direct, bare, haproxy, toxic, ours, recording, directInUDP, oursInUDP}, func(sessions []*session) error {
-			t, err := timeAll(sessions, rounds, trips)
+			t, err := timeAll(sessions, rounds, func(s *session) ([]time.Duration, error) { return s.roundTrips(trips, pause) })
 			if err != nil {
 				return err
 			}
@@ -71,6 +72,7 @@ func Latency() *cobra.Command {
 	})
 	rig.Count(suite, &rounds, "rounds", 40, "turns for each relay")
 	rig.Count(suite, &trips, "trips", 1000, "round trips in a turn")
+	suite.Flags().DurationVar(&pause, "pause", 0, "wait this long before each, so that it finds the relay asleep")
 	return suite
 }
 
@@ -85,11 +87,11 @@ func Delay() *cobra.Command {
 					return fmt.Errorf("%s: %w", s.name, err)
 				}
 			}
-			t, err := timeAll(sessions, rounds, trips)
+			t, err := timeAll(sessions, rounds, func(s *session) ([]time.Duration, error) { return s.oneWay(trips) })
 			if err != nil {
 				return err
 			}
-			rows, errs, ideal := []string{"µs\tround trip, p50\terror, p50\terror, p99"}, timings{}, rig.Percentile(t[direct], 50)+delay
+			rows, errs, ideal := []string{"µs\tCE to FE, p50\terror, p50\terror, p99"}, timings{}, rig.Percentile(t[direct], 50)+delay
 			for _, s := range sessions[1:] {
 				for _, took := range t[s.entrant] {
 					errs[s.entrant] = append(errs[s.entrant], (took - ideal).Abs())
@@ -102,6 +104,6 @@ func Delay() *cobra.Command {
 		})
 	})
 	rig.Count(suite, &rounds, "rounds", 10, "turns for each relay")
-	rig.Count(suite, &trips, "trips", 50, "round trips in a turn")
+	rig.Count(suite, &trips, "messages", 50, "heartbeats in a turn")
 	return suite
 }

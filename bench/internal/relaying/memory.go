@@ -59,7 +59,7 @@ func idleCost(ctx context.Context, way *route, fes int) (float64, error) {
 	for i := 0; i < fes && err == nil; i++ {
 		var s *session
 		if s, err = way.associate(ctx, decode.ID(2+i)); err == nil {
-			_, err = s.roundTrips(1)
+			_, err = s.roundTrips(1, 0)
 		}
 	}
 	time.Sleep(settle)
@@ -71,7 +71,7 @@ func idleCost(ctx context.Context, way *route, fes int) (float64, error) {
 func heartbeatCost(ctx context.Context, s *session, trips int) (float64, error) {
 	var counts [3]float64
 	for i, count := range []int{trips, trips, 0} {
-		if _, err := s.roundTrips(count); err != nil {
+		if _, err := s.roundTrips(count, 0); err != nil {
 			return 0, err
 		}
 		time.Sleep(2 * settle)

@@ -112,7 +112,7 @@ func (s *session) both(asFE, asCE func(tml.Conn) error) error {
 }
 
 // roundTrips has the CE send each heartbeat when the FE's answer to the last has come.
-func (s *session) roundTrips(count int) ([]time.Duration, error) {
+func (s *session) roundTrips(count int, pause time.Duration) ([]time.Duration, error) {
 	first, times := s.beats+1, make([]time.Duration, count)
 	s.beats += uint64(count)
 	heartbeats := func() (question, answer tml.Packet) {
@@ -129,11 +129,34 @@ func (s *session) roundTrips(count int) ([]time.Duration, error) {
 	}, func(ce tml.Conn) (err error) {
 		question, answer := heartbeats()
 		for n := first; n <= s.beats && err == nil; n++ {
+			time.Sleep(pause)
 			start := time.Now()
 			if err = ce.Write(number(question, n)); err == nil {
 				err = expect(ce, number(answer, n))
 			}
 			times[n-first] = time.Since(start)
+		}
+		return err
+	})
+}
+
+// oneWay times each heartbeat from the CE to the FE, and then sends the next.
+func (s *session) oneWay(count int) ([]time.Duration, error) {
+	times, arrived := make([]time.Duration, count), make(chan time.Time, count)
+	heartbeat := packet(decode.Heartbeat, ceID, s.id, decode.NoACK)
+	return times, s.both(func(fe tml.Conn) (err error) {
+		defer close(arrived)
+		for i := 0; i < count && err == nil; i++ {
+			err = expect(fe, heartbeat)
+			arrived <- time.Now()
+		}
+		return err
+	}, func(ce tml.Conn) (err error) {
+		for i := 0; i < count && err == nil; i++ {
+			sent := time.Now()
+			if err = ce.Write(heartbeat); err == nil {
+				times[i] = (<-arrived).Sub(sent)
+			}
 		}
 		return err
 	})
