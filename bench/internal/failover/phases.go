@@ -1,10 +1,11 @@
 package failover
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -66,6 +67,9 @@ func (p *phases) plan() (all []series, err error) {
 	if len(p.modes) == 0 || len(sizes) == 0 || sizes[0] < 1 {
 		return nil, errors.New("there must be at least one mode and one route")
 	}
+	if _, err := os.Stat(filepath.Dir(p.chart)); err != nil {
+		return nil, fmt.Errorf("--chart: %w", err)
+	}
 	for _, name := range p.modes {
 		i := slices.IndexFunc(modes, func(m mode) bool { return m.name == name })
 		if i < 0 {
@@ -111,7 +115,7 @@ func (p *phases) play(ctx context.Context, r *rig.Rig, m mode, routes, run int) 
 	what := fmt.Sprintf("%s, %d routes", m.label, routes)
 	for range attempts {
 		played, err := testbed.Play(ctx, r, p.scenario(m, routes, run), "--transport", p.transport)
-		if err = cmp.Or(ctx.Err(), err); err != nil {
+		if err != nil {
 			return result.Result{}, fmt.Errorf("%s: %w", what, err)
 		} else if err = played.Failure(); err == nil {
 			r.Say(fmt.Sprintf("%s, on %s: %s ms", what, played.Scenario.Transport, testbed.Millis(played.Failovers[0].Total)))
@@ -176,7 +180,7 @@ func (s series) judge(r *rig.Rig) {
 // draw leaves out detection, which is a matter of timers.
 func (p *phases) draw(all []series) chart.Chart {
 	c := chart.Chart{
-		Title: "Recovery from a master's crash", Subtitle: fmt.Sprintf("Medians of %d runs on %s", p.runs, all[0].runs[0][0].Scenario.Transport),
+		Title: "Recovery from a master's crash", Subtitle: fmt.Sprintf("On %s; each point is the median of %d", all[0].runs[0][0].Scenario.Transport, p.runs),
 		X: "Routes", Y: "Backup, associate and restore, ms",
 	}
 	for _, s := range all {

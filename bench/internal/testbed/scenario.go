@@ -49,7 +49,9 @@ func Play(ctx context.Context, r *rig.Rig, scenario string, flags ...string) (Pl
 	}
 	played.Took = time.Since(start)
 	text, err := os.ReadFile(filepath.Join(played.Dir, outputs.ResultFile))
-	if err != nil {
+	if ctx.Err() != nil {
+		return played, ctx.Err()
+	} else if err != nil {
 		return played, p.Ended()
 	}
 	return played, json.Unmarshal(text, &played.Result)
