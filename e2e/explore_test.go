@@ -78,7 +78,7 @@ func TestExploreFindsAndShrinksPlantedBugs(t *testing.T) {
 			t.Logf("in %d of %d runs:\n%s", failure.Runs, report.Runs, failure.Scenario)
 			contains(t, launchWith(t, env, dir, program, "run", "--simulate", failure.File).exits(1), "FAILED:   "+bug.foundAs)
 			launchProgram(t, dir, binary, "run", "--simulate", failure.File).exits(0)
-			if bug.name == "events to one CE only" {
+			if bug.name == "events in the wrong order" {
 				contains(t, launchWith(t, env, dir, program, "run", "--slow", "3", failure.File).exits(1), "FAILED:   "+bug.foundAs)
 			}
 		})

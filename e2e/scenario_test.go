@@ -59,7 +59,7 @@ func TestEveryBuiltInScenarioPasses(t *testing.T) {
 		"heartbeat-loss": "drop", "hot-crash": "crash", "old-master-returns": "crash", "one-way-loss": "blackhole", "policy-0": "crash",
 		"short-pause": "", "silent-link-loss": "blackhole", "split-brain": "", "teardown": "teardown",
 		"fencing": "", "fr-crash": "crash", "fr-crash-in-sync": "crash", "fr-disagreement": "reset handover", "fr-partition": "crash",
-		"multicast-master": "crash", "unconfirmed-master": "crash drop",
+		"multicast-master": "crash", "unconfirmed-master": "crash unconfirmed",
 	}
 	var listed map[string]string
 	if err := json.Unmarshal([]byte(run(t, "run", "--list", "--json")), &listed); err != nil || len(listed) != len(wantCauses) {

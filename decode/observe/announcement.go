@@ -29,6 +29,9 @@ func (o *Observer) observeAnnouncement(p *pair, event Event) {
 	default:
 		o.primaryChanged(event, p.fe, isCopy)
 	}
+	if !isCopy && event.Kind == PrimaryCEDown {
+		p.fe.isUnconfirmed = o.traits.ConfirmWithin != 0
+	}
 }
 
 // noteAnnouncement counts on each CE getting them in order: a copy is of the first such

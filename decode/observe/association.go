@@ -17,6 +17,7 @@ const (
 	causeTeardown       = "teardown"
 	causeHeartbeatsLost = "heartbeats lost"
 	causeConnectionLost = "connection lost"
+	causeUnconfirmed    = "unconfirmed"
 	causeUnknown        = "unknown"
 )
 
@@ -33,8 +34,10 @@ type element struct {
 	handoverAt time.Time
 	// reportsHot is set if the FE said that its HAMode is hot standby.
 	reportsHot bool
-	recovery   *recovery
-	listed     bool // in Observer.recovering
+	// isUnconfirmed is set until a new master has written CEID, if its profile asks for that.
+	isUnconfirmed bool
+	recovery      *recovery
+	listed        bool // in Observer.recovering
 	// failovers are the numbers of its last ones, among those of all FEs.
 	failovers []uint64
 	// announced has its last HA events, once each, and announcements counts them all.

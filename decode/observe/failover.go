@@ -54,6 +54,8 @@ func (o *Observer) beginFailover(old *pair) {
 		r.feMayHaveLeft = f.Link == "" && (f.Kind == "crash" || f.Kind == "restart")
 	} else if isHandover {
 		r.Cause = causeHandover
+	} else if e.isUnconfirmed && old.associated {
+		r.Cause, r.Start = causeUnconfirmed, e.masterSince
 	}
 	if e.master == old {
 		// A CE that was already cut off when it was chosen fails from then on.

@@ -196,7 +196,11 @@ func (o *Observer) observeConfigResponse(p *pair, m decode.Message) {
 	}
 	p.restoring().noteConfig(o.now)
 	for leaf := range m.Leaves() {
-		if code, _ := leaf.Result(); code != decode.ESuccess && leaf.Class == lfb.FEPO && slices.Equal(leaf.Path, []uint32{lfb.CEID}) {
+		switch code, _ := leaf.Result(); {
+		case leaf.Class != lfb.FEPO || !slices.Equal(leaf.Path, []uint32{lfb.CEID}):
+		case code == decode.ESuccess:
+			e.isUnconfirmed = false
+		default:
 			e.handoverAt = time.Time{}
 		}
 	}

@@ -48,7 +48,7 @@ type Failover struct {
 	To    decode.ID `json:"to,omitempty"`
 	Start time.Time `json:"start"`
 	// Cause is the kind of Fault, if one is known. Otherwise it is "handover",
-	// "teardown", "heartbeats lost", "connection lost" or "unknown".
+	// "teardown", "heartbeats lost", "connection lost", "unconfirmed" or "unknown".
 	Cause string       `json:"cause"`
 	Fault record.Fault `json:"fault,omitzero"`
 
