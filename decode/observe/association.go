@@ -185,6 +185,9 @@ func (o *Observer) pairOf(c *conn, h decode.Header, from record.Side) *pair {
 		c.isGuessed = false
 		return c.pair
 	}
+	if c.pair != nil && c.pair.fe.id != feID && !c.isGuessed && from == record.CE && h.Type == decode.Heartbeat {
+		return nil // The CE is mistaken about whose channel it is.
+	}
 	e := o.elements[feID]
 	if e == nil && len(o.elements) < MaxFEs && c.introduced < maxFEsPerConn {
 		c.introduced++

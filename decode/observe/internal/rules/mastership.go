@@ -101,7 +101,7 @@ func (e *element) lose(how ending, s sighting) {
 	for _, p := range e.peers {
 		if p != old && e.isLively(p) && e.now.Sub(p.since.at) > e.slack() {
 			c.standby = append(c.standby, p)
-		} else if !p.isAssociated && e.now.Sub(p.endedAt) <= e.slack() {
+		} else if !p.isAssociated && (e.now.Sub(p.endedAt) <= e.slack() || c.isUnspoken && p.epoch > 0) {
 			e.mayHaveBeenMaster(p)
 		}
 	}

@@ -168,6 +168,7 @@ func (e *element) response(p *peer, m decode.Message) {
 	case e.Traits().Backups == profile.Obeyed: // Its answer shows nothing of who is master.
 	case m.Type == decode.ConfigResponse && r.isOfBackup && isCurrent:
 		e.suspectWhileMaster(fencing, "it answered a Config from "+p.id.String(), r.sighting, s)
+	case r.sighting == e.handoverBy: // It was the master when it asked.
 	case m.Type == decode.ConfigResponse && isCurrent && p.isAssociated && (p == e.master || e.master == nil && (e.change == nil || e.change.old != p)):
 		e.take(p, s, true)
 		e.mayHandOver = e.mayHandOver && p.id != e.handoverTo
