@@ -153,7 +153,7 @@ func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
 	if known := e.peer(named); known != nil && known.epoch > 0 && !e.Traits().NamesNewMaster() {
 		isSure = false // It may have been master for a moment, unseen.
 	}
-	if m := e.master; m != nil && (len(e.former) == 0 || named == m.id && p != m) {
+	if m := e.master; m != nil && (len(e.former) == 0 || named == m.id && (p != m || e.onProbation.Type != 0)) {
 		e.lose(bySilence, s)
 	} else if e.last != nil {
 		e.explain(e.last, bySilence, s)

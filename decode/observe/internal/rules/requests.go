@@ -246,6 +246,9 @@ func (e *element) readCEID(id decode.ID, s sighting) {
 		e.doubts++
 		e.forgetMaster()
 	case e.master == nil && named != nil && named.isAssociated && (e.change == nil || e.change.old != named):
+		if e.mayHandOver && e.change == nil {
+			e.unpairedAt = e.now // The events of a handover that was missed may be behind.
+		}
 		e.take(named, s, true)
 	}
 }

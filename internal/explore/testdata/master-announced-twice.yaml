@@ -1,0 +1,7 @@
+# It failed with event-values: its PrimaryCEDown names 0x40000002, and the old master is 0x40000001
+profile: draft-05
+ces: 2
+routes: 1
+steps:
+  - {fault: drop, ce: all, direction: to_fe, rate: 50%}
+duration: 27.6s
