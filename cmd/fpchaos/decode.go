@@ -77,7 +77,7 @@ func (f *decodeFlags) run(cmd *cobra.Command, args []string) error {
 			_ = out.Wait() // What came before is shown by the old models. A failure is kept.
 			d = d.Following(r.Run.Known.Profile)
 		}
-		if !selector.Takes(r) {
+		if !selector.Takes(&r) {
 			return nil
 		}
 		return out.Print(&r)

@@ -187,8 +187,11 @@ func (r *Reader) emit(f *flow, kind record.Kind, from record.Side) {
 }
 
 func (r *Reader) emitMessage(f *flow, from record.Side, data []byte, stream uint16, ppid uint32) {
-	r.ready = append(r.ready, record.Record{Time: r.now, Kind: record.Message, Conn: f.conn, From: from, Data: data, Stream: stream, PPID: ppid, FollowsLoss: *f.lossFrom(from)})
-	*f.lossFrom(from) = false
+	// It is filled in where it lies, since a record is large.
+	r.ready = append(r.ready, record.Record{})
+	m := &r.ready[len(r.ready)-1]
+	m.Time, m.Kind, m.Conn, m.From, m.Data, m.Stream, m.PPID = r.now, record.Message, f.conn, from, data, stream, ppid
+	m.FollowsLoss, *f.lossFrom(from) = *f.lossFrom(from), false
 }
 
 // opened and ended say each thing once.

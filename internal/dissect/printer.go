@@ -10,7 +10,7 @@ import (
 )
 
 // A batch is full with batchRecords, or with batchBytes of messages.
-const batchRecords, batchBytes, maxBatches = 512, 256 << 10, 16
+const batchRecords, batchBytes, maxBatches = 256, 256 << 10, 16
 
 // Printer turns records into text on all cores, and writes it in their order. It is
 // for one goroutine.

@@ -24,10 +24,10 @@ type Selection struct {
 
 // Selector applies a selection to the records of a file, in their order.
 type Selector struct {
-	fes, ces     []decode.ID
-	types        []decode.MessageType
-	since, until func(first time.Time) time.Time
-	first        time.Time
+	fes, ces        []decode.ID
+	types           []decode.MessageType
+	since, until    func(first time.Time) time.Time
+	first, from, to time.Time
 }
 
 func parseAll[T any](flag string, texts []string, parse func(string) (T, error)) (values []T, err error) {
@@ -98,11 +98,11 @@ func parseTime(flag, text string) (func(time.Time) time.Time, error) {
 }
 
 // Takes reports whether to show r. Picking by ID or by type leaves only messages.
-func (s *Selector) Takes(r record.Record) bool {
+func (s *Selector) Takes(r *record.Record) bool {
 	if s.first.IsZero() {
-		s.first = r.Time
+		s.first, s.from, s.to = r.Time, s.since(r.Time), s.until(r.Time)
 	}
-	if until := s.until(s.first); r.Time.Before(s.since(s.first)) || !until.IsZero() && r.Time.Truncate(time.Microsecond).After(until) {
+	if r.Time.Before(s.from) || !s.to.IsZero() && r.Time.Truncate(time.Microsecond).After(s.to) {
 		return false
 	} else if s.fes == nil && s.ces == nil && s.types == nil {
 		return true
