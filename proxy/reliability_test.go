@@ -256,8 +256,8 @@ func TestAFloodOfIDsIsRelayedAndOtherLinksAreStillFollowed(t *testing.T) {
 	if fault, err := l.AddFault(inject.Fault{Kind: inject.Drop, CE: decode.ID(newCE).String()}); fault.Link != "other" {
 		t.Errorf("a fault for the new CE is on the link %q: %v", fault.Link, err)
 	}
-	if summary := records.Sync(); summary.Masters[known] != knownCE || summary.Missed < flood-observe.MaxFEs || len(records.State()) > observe.MaxFEs {
-		t.Errorf("the master is %s, %d FEs are followed and %d messages missed", summary.Masters[known], len(records.State()), summary.Missed)
+	if summary := records.Sync(); summary.Masters[known] != knownCE || summary.Masters[newcomer] != newCE || summary.Missed < flood-observe.MaxFEs || len(records.State()) > observe.MaxFEs {
+		t.Errorf("the masters are %s and %s, %d FEs are followed and %d messages missed", summary.Masters[known], summary.Masters[newcomer], len(records.State()), summary.Missed)
 	}
 }
 

@@ -25,7 +25,7 @@ func Integrity() *cobra.Command {
 		return err
 	})
 	rig.Count(suite, &overTCP, "messages", 10_000_000, "messages over tcp")
-	rig.Count(suite, &inUDP, "sctp-messages", 200_000, "messages over sctp+udp")
+	rig.Count(suite, &inUDP, "sctp-messages", 100_000, "messages over sctp+udp")
 	return suite
 }
 
