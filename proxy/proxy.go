@@ -72,6 +72,8 @@ type Proxy struct {
 	// descriptors is the process's limit. channelsOf counts the relays of each link.
 	descriptors int
 	channelsOf  map[*link]int
+	// fullAt is when it last said that it has no room for a channel.
+	fullAt time.Time
 	// headers is room for copies of messages.
 	headers []byte
 	// queued is the size of all lanes, and held counts the messages that waited.

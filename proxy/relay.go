@@ -59,6 +59,7 @@ func (p *Proxy) newRelay(ctx context.Context, l *link, listener *tml.Listener, f
 	attempt := r.newRecord(record.Attempt, record.FE)
 	if !p.hasRoomFor(l) {
 		r.emit(attempt)
+		p.noteFull(l)
 		r.emit(r.newRecord(record.Refused, record.CE))
 		fe.Abort()
 		return nil

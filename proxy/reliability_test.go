@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"runtime"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -176,10 +177,12 @@ func TestAFloodOfChannelsLeavesRoomOnOtherLinks(t *testing.T) {
 	// Less a quarter and the listeners, that is two each for 48 channels. 3 are kept back.
 	const descriptors, room, beforeKeptBack, flood = 136, 48, 45, 100
 	for _, isHeldBack := range []bool{false, true} {
-		var refused atomic.Int64
+		var refused, explained atomic.Int64
 		l := startTwoLinks(t, loopbackTCP, func(r record.Record) {
 			if r.Kind == record.Refused {
 				refused.Add(1)
+			} else if strings.HasPrefix(r.Fault.Name, "the proxy refuses channels on link abused") {
+				explained.Add(1)
 			}
 		})
 		if l.SetDescriptors(descriptors); isHeldBack {
@@ -199,8 +202,8 @@ func TestAFloodOfChannelsLeavesRoomOnOtherLinks(t *testing.T) {
 		for range room - beforeKeptBack {
 			l.isUnharmed()
 		}
-		if open := len(l.Connections()); open != room {
-			t.Errorf("%d channels are open, want %d", open, room)
+		if open := len(l.Connections()); open != room || explained.Load() != 1 {
+			t.Errorf("%d channels are open, want %d; the refusals were explained %d times", open, room, explained.Load())
 		}
 		for _, fe := range flooding {
 			fe.Abort()
