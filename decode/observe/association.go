@@ -17,6 +17,7 @@ const (
 	causeTeardown       = "teardown"
 	causeHeartbeatsLost = "heartbeats lost"
 	causeConnectionLost = "connection lost"
+	causeUnconfirmed    = "unconfirmed"
 	causeUnknown        = "unknown"
 )
 
@@ -33,8 +34,10 @@ type element struct {
 	handoverAt time.Time
 	// reportsHot is set if the FE said that its HAMode is hot standby.
 	reportsHot bool
-	recovery   *recovery
-	listed     bool // in Observer.recovering
+	// isUnconfirmed is set until a new master has written CEID, if its profile asks for that.
+	isUnconfirmed bool
+	recovery      *recovery
+	listed        bool // in Observer.recovering
 	// failovers are the numbers of its last ones, among those of all FEs.
 	failovers []uint64
 	// announced has its last HA events, once each, and announcements counts them all.
@@ -181,6 +184,9 @@ func (o *Observer) pairOf(c *conn, h decode.Header, from record.Side) *pair {
 	if c.pair != nil && c.pair.fe.id == feID && c.pair.ce == ceID {
 		c.isGuessed = false
 		return c.pair
+	}
+	if c.pair != nil && c.pair.fe.id != feID && !c.isGuessed && from == record.CE && h.Type == decode.Heartbeat {
+		return nil // The CE is mistaken about whose channel it is.
 	}
 	e := o.elements[feID]
 	if e == nil && len(o.elements) < MaxFEs && c.introduced < maxFEsPerConn {
