@@ -57,7 +57,7 @@ func rootCommand() *cobra.Command {
 		RunE:              func(cmd *cobra.Command, names []string) error { return run(cmd, nil, names) },
 	}
 	for _, suite := range suites() {
-		first := *suite //nolint:govet // It has not been used yet.
+		first := *suite
 		suite.Args = cobra.ArbitraryArgs
 		suite.RunE = func(cmd *cobra.Command, names []string) error {
 			return run(cmd, &first, names)

@@ -35,7 +35,20 @@ type Exporter struct {
 	isSimulated bool
 
 	mu      sync.Mutex
-	samples []span
+	samples []sample
+}
+
+// sample is made a span only if that is asked for.
+type sample struct {
+	event       observe.Event
+	seed        traceid.Seed
+	isSimulated bool
+}
+
+func (s sample) span() span {
+	made := exchange(s.event)
+	made.seed, made.number, made.isSimulated = s.seed, rootNumber, s.isSimulated
+	return made
 }
 
 // Open returns an error if a variable has a wrong value. It does not connect yet.
@@ -82,10 +95,10 @@ func (e *Exporter) sample(event observe.Event) {
 	if event.Result == decode.ESuccess && e.sampler.ShouldSample(sdk.SamplingParameters{ParentContext: context.Background(), TraceID: traceid.TraceOf(text)}).Decision != sdk.RecordAndSample {
 		return
 	}
-	s := exchange(event)
-	if s.seed, s.number, s.isSimulated = traceid.Seed(text), rootNumber, e.isSimulated; e.sender != nil {
+	s := sample{event, traceid.Seed(text), e.isSimulated}
+	if e.sender != nil {
 		// The rest of the queue is for failovers.
-		e.sender.send(maxQueued/4, s)
+		e.sender.send(maxQueued/4, s.span())
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -98,7 +111,11 @@ func (e *Exporter) WriteJSON(w io.Writer, failovers []observe.Failover) error {
 	e.mu.Lock()
 	samples := e.samples
 	e.mu.Unlock()
-	return writeJSON(w, failovers, samples)
+	spans := make([]span, len(samples))
+	for i, s := range samples {
+		spans[i] = s.span()
+	}
+	return writeJSON(w, failovers, spans)
 }
 
 // Lost returns how many spans have not reached the collector, and never will.
