@@ -41,10 +41,13 @@ type Writer struct {
 	file *bufio.Writer
 	// tsn counts over all channels, which keeps the writer free of state for
 	// each, and no chunk from looking like a retransmission.
-	tsn   uint32
-	notes map[way]string
+	tsn uint32
+	*scratch
+}
 
-	// These are kept from one packet to the next, so that none is allocated.
+// scratch is kept from one packet to the next, so that none is allocated.
+type scratch struct {
+	notes          map[way]string
 	value, payload []byte
 	packet         gopacket.SerializeBuffer
 	src, dst       [16]byte
@@ -66,7 +69,7 @@ func NewWriter(w io.Writer) (*Writer, error) {
 	if err == nil {
 		err = section.Flush()
 	}
-	writer := &Writer{file: bufio.NewWriter(w), packet: gopacket.NewSerializeBuffer()}
+	writer := &Writer{file: bufio.NewWriter(w), scratch: &scratch{packet: gopacket.NewSerializeBuffer()}}
 	_, _ = writer.file.Write(heading.Bytes()) // It fits the buffer.
 	return writer, err
 }
