@@ -43,8 +43,10 @@ type Report struct {
 	// conns says whose a message is if its header does not.
 	conns  map[uint64]ends
 	faults []*fault
-	open   map[string]*fault
-	bodies bodies
+	// frNotes are kept apart, so that they do not crowd the faults out.
+	frNotes []*fault
+	open    map[string]*fault
+	bodies  bodies
 	// spare has the rungs of heartbeats that were given up, to use again.
 	spare []*rung
 }
@@ -63,6 +65,7 @@ type fault struct {
 	Text   string          `json:"text"`
 	FE     decode.ID       `json:"fe,omitempty"`
 	IsMark bool            `json:"mark,omitempty"`
+	IsFr   bool            `json:"fr,omitempty"`
 }
 
 // New returns a report of nothing.
@@ -102,7 +105,7 @@ func (rep *Report) Observe(r record.Record, events []observe.Event) {
 	}
 	for _, event := range events {
 		if event.Kind.IsOfFr() {
-			rep.addFault(record.Record{Time: event.Time, Kind: record.Mark, Fault: record.Fault{Name: event.DescribeFr(rep.options.Name), FE: event.FE}})
+			rep.addFrNote(event)
 		} else if e := rep.element(event.FE); e != nil {
 			rep.addEvent(e, event, r.Conn.Link)
 		}
@@ -138,6 +141,12 @@ func (rep *Report) addFault(r record.Record) {
 		rep.forgetFaults()
 	}
 	rep.faults = append(rep.faults, f)
+}
+
+func (rep *Report) addFrNote(event observe.Event) {
+	note := &fault{From: rep.offset(event.Time), FE: event.FE, Text: event.DescribeFr(rep.options.Name), IsMark: true, IsFr: true}
+	note.To = &note.From
+	rep.frNotes = append(rep.frNotes[max(0, len(rep.frNotes)+1-maxFaults):], note)
 }
 
 // forgetFaults keeps the last ones, and those in force.

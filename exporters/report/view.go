@@ -104,7 +104,7 @@ func (rep *Report) snapshot(wants func(decode.ID) bool, rungs int) *view {
 		Title: cmp.Or(rep.options.Title, "fpchaos"), Start: rep.start.UTC(), Zero: rep.offset(cmp.Or(rep.zero, rep.start)), End: rep.offset(rep.now),
 		Names: map[decode.ID]string{}, Faults: []fault{}, FEs: []feView{}, Texts: []string{""}, textNumbers: map[string]int{"": 0},
 	}
-	for _, f := range rep.faults {
+	for _, f := range slices.Concat(rep.faults, rep.frNotes) {
 		v.Faults = append(v.Faults, *f)
 	}
 	for _, id := range slices.Sorted(maps.Keys(rep.elements)) {

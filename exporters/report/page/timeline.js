@@ -87,7 +87,9 @@ function drawTimeline() {
   if (state.dragFrom !== null) return;
   if (!detail) return place.replaceChildren();
   const canvas = (state.canvas = new Canvas(place.clientWidth, 104)), top = canvas.y;
-  drawFaults(canvas);
+  const fr = faultsOfFE().filter((f) => f.fr).map((f) => ({ ...f, text: f.text.replace("Fr: ", "") }));
+  drawFaults(canvas, "faults", faultsOfFE().filter((f) => !f.fr));
+  if (fr.length > 0) drawFaults(canvas, "Fr", fr);
 
   canvas.label("failovers");
   const failovers = state.view.result.failovers.filter((f) => f.fe === state.fe).map((f) => ({ ...f, at: offsetOf(f.start) }));
@@ -120,11 +122,11 @@ function drawTimeline() {
 
 function faultsOfFE() { return state.view.faults.filter((f) => !f.fe || f.fe === state.fe); }
 
-/** Each goes in the first row where it and its text have room. @param {Canvas} canvas */
-function drawFaults(canvas) {
+/** Each goes in the first row where it and its text have room. @param {Canvas} canvas @param {string} label @param {Fault[]} faults */
+function drawFaults(canvas, label, faults) {
   const top = canvas.y, ends = [0];
-  canvas.label("faults");
-  for (const f of faultsOfFE().filter((f) => canvas.shows(f.from, f.to ?? Infinity))) {
+  canvas.label(label);
+  for (const f of faults.filter((f) => canvas.shows(f.from, f.to ?? Infinity))) {
     const to = f.to ?? state.view.end, x = canvas.x(f.from), width = canvas.x(to) - x, textWidth = Math.min(f.text.length, 60) * 7 + 14;
     let row = ends.findIndex((end) => end <= x);
     if (row < 0) row = Math.min(ends.length, FAULT_ROWS - 1);

@@ -11,7 +11,7 @@
  *   probes_lost?: number, partial?: boolean}} Failover
  * @typedef {{rule: string, section: string, verdict: "pass"|"fail"|"unknown", held?: number, failed?: number, failures?: Finding[]}} Rule
  * @typedef {{fe: string, time: string, text: string, messages: {time: string, type: string, src: string, dst: string, correlator: string}[]}} Finding
- * @typedef {{id: string, from: number, to: number|null, text: string, fe?: string, mark?: boolean}} Fault
+ * @typedef {{id: string, from: number, to: number|null, text: string, fe?: string, mark?: boolean, fr?: boolean}} Fault
  * @typedef {{id: string, master?: string, backups?: string[], changed_at: number|null, losing?: boolean, detail?: Detail}} FE
  * @typedef {{lanes: Lane[], forwarding: Stretch[], messages: number, rungs: Rung[]}} Detail
  * @typedef {{ce: string, link: string, roles: {from: number, name: string, cause?: string}[], from_ce: Stretch[], from_fe: Stretch[]}} Lane
