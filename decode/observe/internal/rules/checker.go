@@ -242,7 +242,7 @@ func (c *Checker) fault(r record.Record) {
 	}
 	if e := c.elements[r.Fault.FE]; e != nil {
 		e.doubt()
-		e.isShaken = true
+		e.isShaken, e.struckAt = true, c.now
 	}
 }
 

@@ -34,6 +34,7 @@ type element struct {
 	isWhole bool
 	// isShaken is set from a fault of its process until it next speaks.
 	isShaken  bool
+	struckAt  time.Time
 	isExcused bool
 	// onProbation is the PrimaryCEDown of a new master that has yet to write CEID.
 	onProbation sighting

@@ -203,7 +203,12 @@ func (e *element) primaryChanged(p *peer, named decode.ID, s sighting) {
 	}
 	if chosen == nil || !chosen.isAssociated {
 		e.forgetMaster()
-		e.former = []decode.ID{named}
+		for _, other := range e.peers {
+			if !other.isAssociated && e.now.Sub(other.endedAt) <= e.slack() {
+				e.mayHaveBeenMaster(other)
+			}
+		}
+		e.former = append(e.former, named)
 	} else {
 		e.pass(eventValues)
 		e.take(chosen, s, true)

@@ -27,7 +27,7 @@ type outage struct {
 func (e *element) noteOutage(c *change) {
 	// A Config or a wipe just before may have taken the routes away.
 	// If the association was never made or confirmed, an earlier CEFTI is running on.
-	o, isSteady := &outage{sign: c.sign, heard: c.heard}, e.now.Sub(latest(e.configuredAt, c.old.since.at)) > e.slack() && !c.isUnspoken && !c.isUnconfirmed
+	o, isSteady := &outage{sign: c.sign, heard: c.heard}, e.now.Sub(latest(e.configuredAt, c.old.since.at, e.struckAt)) > e.slack() && !c.isUnspoken && !c.isUnconfirmed
 	cefti, hasCEFTI := c.timer(lfb.CEFTI)
 	switch {
 	case c.is(lfb.CEFailoverPolicy, 0):
