@@ -49,12 +49,13 @@ func (o *Observer) beginFailover(old *pair) {
 	if !found && !isHandover {
 		f, found = o.faultThatStruck(old)
 	}
-	if found {
+	switch {
+	case found:
 		r.Fault, r.Cause, r.Start = f.Fault, f.Kind, f.start
 		r.feMayHaveLeft = f.Link == "" && (f.Kind == "crash" || f.Kind == "restart")
-	} else if isHandover {
+	case isHandover:
 		r.Cause = causeHandover
-	} else if e.isUnconfirmed && old.associated {
+	case e.isUnconfirmed && old.associated:
 		r.Cause, r.Start = causeUnconfirmed, e.masterSince
 	}
 	if e.master == old {
