@@ -41,6 +41,10 @@ type association struct {
 	requests                       []*request
 
 	master decode.ID
+	// masterSince is when this CE last found itself master. isInDoubt is set if the FE may
+	// have been another's since then, and so may have other tables.
+	masterSince time.Time
+	isInDoubt   bool
 	// awaitedCheck is the correlator of the one reading of FEPO that is newer
 	// than every event.
 	awaitedCheck       uint64

@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// changeGrace is how long PrimaryCEChanged may follow PrimaryCEDown.
+	// changeGrace is how far apart the signs of one change of master may be.
 	changeGrace = 50 * time.Millisecond
 
 	// backupCheckBeats is the heartbeat periods between a backup's readings of
@@ -62,12 +62,17 @@ func (m *Machine) setMaster(a *association, master decode.ID) {
 	}
 	if master == m.id && (!a.isConfirmed || master != a.master) && m.traits.ConfirmWithin != 0 {
 		a.isConfirmed = true
-		m.writeCEID(a, m.id, func(err error) { a.isConfirmed = a.isConfirmed && err == nil })
+		m.writeCEID(a, m.id, func(err error) {
+			if err != nil {
+				a.isConfirmed, a.isInDoubt = false, true
+			}
+		})
 	}
-	if master == a.master {
+	if master == a.master && (master != m.id || !a.isInDoubt) {
 		return
 	}
 	if a.master = master; master == m.id {
+		a.masterSince, a.isInDoubt = m.now, false
 		m.log("now the master of FE %s", a.id)
 		m.startSync(a)
 		return
@@ -84,7 +89,7 @@ func (m *Machine) event(a *association, message decode.Message) {
 			m.primaryDown(a, decode.ID(id))
 		}
 		if id, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.FEPOEvents, lfb.PrimaryCEChanged); ok && decode.ID(id) == m.id {
-			a.isConfirmed = false
+			a.noteChange(m.now)
 			m.check(a) // RFC 7121 section 5: a CE reads CEID before it acts as master.
 		} else if ok {
 			a.awaitedCheck = 0
@@ -93,8 +98,14 @@ func (m *Machine) event(a *association, message decode.Message) {
 	}
 }
 
+// noteChange takes an event that is not just behind the reading of CEID for news of a later
+// change: the FE may have left this CE and come back.
+func (a *association) noteChange(now time.Time) {
+	a.isConfirmed, a.isInDoubt = false, a.isInDoubt || now.Sub(a.masterSince) > changeGrace
+}
+
 func (m *Machine) primaryDown(a *association, last decode.ID) {
-	if a.isConfirmed = false; m.traits.NamesNewMaster() {
+	if a.noteChange(m.now); m.traits.NamesNewMaster() {
 		// An FE with FEPO 1.0 will not say who came next.
 		a.checkAt = m.now.Add(changeGrace)
 		return

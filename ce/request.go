@@ -57,7 +57,8 @@ func (m *Machine) Request(now time.Time, message decode.Message, handle Handler)
 			} else {
 				m.request(a, message.Header, message.Body, handle)
 			}
-			if message.Type == decode.Config && touchesFEPO(message) {
+			if isOfFEPO, isHandover := writesFEPO(message); isOfFEPO {
+				a.isInDoubt = a.isInDoubt || isHandover
 				m.check(a)
 			}
 			m.schedule(a)
@@ -67,13 +68,13 @@ func (m *Machine) Request(now time.Time, message decode.Message, handle Handler)
 	})
 }
 
-func touchesFEPO(message decode.Message) bool {
+func writesFEPO(message decode.Message) (isOfFEPO, isHandover bool) {
 	for leaf := range message.Leaves() {
-		if leaf.Class == lfb.FEPO {
-			return true
-		}
+		_, isCEID := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID)
+		isOfFEPO = isOfFEPO || leaf.Class == lfb.FEPO && message.Type == decode.Config
+		isHandover = isHandover || isCEID
 	}
-	return false
+	return isOfFEPO, isHandover
 }
 
 func (m *Machine) redirect(a *association, message decode.Message) error {

@@ -108,6 +108,7 @@ func standingOf(fepo decode.Message, ce decode.ID) (mode, policy uint64, isAssoc
 
 func (m *Machine) handOver(a *association, to decode.ID) {
 	m.log("handing FE %s over to %s, the master of the cluster", a.id, to)
+	a.isInDoubt = true
 	m.writeCEID(a, to, func(err error) {
 		if err != nil && !a.ended {
 			m.log("FE %s: hand over: %v", a.id, err)
