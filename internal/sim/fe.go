@@ -106,7 +106,7 @@ func (n *feNode) forward(packet []byte) (port uint32) {
 func (n *feNode) probe() {
 	interval, forward := time.Second/time.Duration(n.scenario.ProbeRate), n.forward
 	for n.isProbing {
-		if n.prober.Send(n.Now(), forward); !n.skip(interval) {
+		if n.prober.Send(n.elapsed, forward); !n.skip(interval) {
 			n.after(interval, n.probe)
 			return
 		}

@@ -92,7 +92,7 @@ func Start(s *scenario.Scenario, clock *Clock, config Config) *World {
 	for _, e := range s.FEs {
 		n := &feNode{reign: reign{ruledUntil: map[decode.ID]time.Time{}}}
 		if w.fes, w.feByID[e.ID] = append(w.fes, n), n; s.IsProbed(e) {
-			n.prober = probe.NewDirect(e.ID, s.Targets(e))
+			n.prober = probe.NewDirect(e.ID, s.Targets(e), Epoch)
 		}
 		w.runProcess(&n.process, e, n)
 	}

@@ -55,7 +55,7 @@ type Path struct {
 	v4, v6  lookupCounters
 }
 
-type lookupCounters struct{ received, forwarded, noRoute atomic.Uint64 }
+type lookupCounters struct{ forwarded, noRoute atomic.Uint64 }
 
 // Load makes program apply from the next packet on; nil stops forwarding.
 func (p *Path) Load(program *Program) { p.program.Store(program) }
@@ -66,20 +66,21 @@ func (p *Path) Stats(class uint32) lfb.Value {
 	if class == lfb.IPv6UcastLPM {
 		c = &p.v6
 	}
-	return lfb.Fields(lfb.Number(c.received.Load()), lfb.Number(c.forwarded.Load()), lfb.Number(c.noRoute.Load()))
+	forwarded, noRoute := c.forwarded.Load(), c.noRoute.Load()
+	return lfb.Fields(lfb.Number(forwarded+noRoute), lfb.Number(forwarded), lfb.Number(noRoute))
 }
 
 // Process judges a packet that came in on a port. It returns the packet less
 // any trailing padding, and lowers its TTL in place if it is to be forwarded.
 func (p *Path) Process(inPort uint32, packet []byte) (Verdict, []byte) {
 	program := p.program.Load()
-	ip, valid := validate(packet)
-	if program == nil || !valid {
+	var ip ipPacket
+	if program == nil || !ip.validate(packet) {
 		return Verdict{}, nil
 	}
 	verdict := Verdict{Exception: ip.exception}
 	if verdict.Exception == 0 {
-		verdict = p.route(program, inPort, ip)
+		verdict = p.route(program, inPort, &ip)
 	}
 	if verdict.Forward {
 		ip.age()
@@ -87,12 +88,11 @@ func (p *Path) Process(inPort uint32, packet []byte) (Verdict, []byte) {
 	return verdict, ip.bytes
 }
 
-func (p *Path) route(program *Program, inPort uint32, ip ipPacket) Verdict {
+func (p *Path) route(program *Program, inPort uint32, ip *ipPacket) Verdict {
 	counters := &p.v4
 	if ip.destination.Is6() {
 		counters = &p.v6
 	}
-	counters.received.Add(1)
 	hopSelector, found := program.Routes.Match(ip.destination)
 	if !found {
 		counters.noRoute.Add(1)

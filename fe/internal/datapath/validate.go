@@ -14,13 +14,7 @@ const (
 	hopByHop                                 = 0
 )
 
-var (
-	be = binary.BigEndian
-
-	thisNetwork = netip.MustParsePrefix("0.0.0.0/8")
-	classE      = netip.MustParsePrefix("240.0.0.0/4")
-	broadcast   = netip.MustParseAddr("255.255.255.255")
-)
+var be = binary.BigEndian
 
 // ipPacket is a valid packet.
 type ipPacket struct {
@@ -30,41 +24,49 @@ type ipPacket struct {
 }
 
 // validate is IPv4Validator and IPv6Validator (RFC 6956 section 5.2).
-func validate(b []byte) (ipPacket, bool) {
+func (p *ipPacket) validate(b []byte) bool {
 	switch {
 	case len(b) >= ipv4HeaderSize && b[0]>>4 == 4:
-		return validateIPv4(b)
+		return p.validateIPv4(b)
 	case len(b) >= ipv6HeaderSize && b[0]>>4 == 6:
-		return validateIPv6(b)
+		return p.validateIPv6(b)
 	}
-	return ipPacket{}, false
+	return false
 }
 
-func validateIPv4(b []byte) (ipPacket, bool) {
+// ipv4 is an address as a number: asking netip about it takes longer than the lookup.
+type ipv4 uint32
+
+func (a ipv4) isThisNetwork() bool { return a>>24 == 0 }
+func (a ipv4) isLoopback() bool    { return a>>24 == 127 }
+func (a ipv4) isLinkLocal() bool   { return a>>16 == 169<<8|254 }
+func (a ipv4) isUnicast() bool     { return a>>24 < 224 }
+func (a ipv4) isReserved() bool    { return a>>24 >= 240 && a != 0xffffffff }
+
+func (p *ipPacket) validateIPv4(b []byte) bool {
 	headerSize, size := 4*int(b[0]&0xf), int(be.Uint16(b[2:]))
 	if headerSize < ipv4HeaderSize || size < headerSize || size > len(b) || checksum(b[:headerSize]) != 0 {
-		return ipPacket{}, false
+		return false
 	}
-	source, destination := netip.AddrFrom4([4]byte(b[12:])), netip.AddrFrom4([4]byte(b[16:]))
+	source, destination := ipv4(be.Uint32(b[12:])), ipv4(be.Uint32(b[16:]))
 	// The martians of RFC 1812 section 5.3.7.
-	if source.IsMulticast() || source.IsLoopback() || classE.Contains(source) ||
-		destination.IsLoopback() || thisNetwork.Contains(destination) || classE.Contains(destination) && destination != broadcast {
-		return ipPacket{}, false
+	if !source.isUnicast() || source.isLoopback() || destination.isLoopback() || destination.isThisNetwork() || destination.isReserved() {
+		return false
 	}
-	p := ipPacket{bytes: b[:size], destination: destination}
+	p.bytes, p.destination = b[:size], netip.AddrFrom4([4]byte(b[16:]))
 	switch {
 	case b[ipv4TTL] <= 1:
 		p.exception = BadTTL
-	case hasRouterAlert(b[ipv4HeaderSize:headerSize]):
+	case headerSize > ipv4HeaderSize && hasRouterAlert(b[ipv4HeaderSize:headerSize]):
 		p.exception = RouterAlertOptions
 	case headerSize > ipv4HeaderSize:
 		p.exception = IPv4HeaderLengthMismatch
-	case thisNetwork.Contains(source) || source.IsLinkLocalUnicast():
+	case source.isThisNetwork() || source.isLinkLocal():
 		p.exception = SrcAddressException
-	case !destination.IsGlobalUnicast():
+	case !destination.isUnicast() || destination.isLinkLocal():
 		p.exception = DstAddressException
 	}
-	return p, true
+	return true
 }
 
 func hasRouterAlert(options []byte) bool {
@@ -81,14 +83,14 @@ func hasRouterAlert(options []byte) bool {
 	return false
 }
 
-func validateIPv6(b []byte) (ipPacket, bool) {
+func (p *ipPacket) validateIPv6(b []byte) bool {
 	size := ipv6HeaderSize + int(be.Uint16(b[4:]))
 	source, destination := netip.AddrFrom16([16]byte(b[8:])), netip.AddrFrom16([16]byte(b[24:]))
 	if size > len(b) || source.IsMulticast() || source.IsLoopback() || source.Is4In6() ||
 		destination.IsUnspecified() || destination.IsLoopback() || destination.Is4In6() {
-		return ipPacket{}, false
+		return false
 	}
-	p := ipPacket{bytes: b[:size], destination: destination}
+	p.bytes, p.destination = b[:size], destination
 	switch {
 	case b[ipv6Limit] <= 1:
 		p.exception = IPv6HopLimitZero
@@ -99,26 +101,31 @@ func validateIPv6(b []byte) (ipPacket, bool) {
 	case !destination.IsGlobalUnicast():
 		p.exception = DstAddressException
 	}
-	return p, true
+	return true
 }
 
 // age lowers the TTL or hop limit.
-func (p ipPacket) age() {
-	if p.destination.Is6() {
+func (p *ipPacket) age() {
+	if p.bytes[0]>>4 == 6 {
 		p.bytes[ipv6Limit]--
 		return
 	}
+	// The checksum is patched as in RFC 1624, equation 3.
 	p.bytes[ipv4TTL]--
-	be.PutUint16(p.bytes[ipv4Checksum:], 0)
-	be.PutUint16(p.bytes[ipv4Checksum:], checksum(p.bytes[:ipv4HeaderSize]))
+	be.PutUint16(p.bytes[ipv4Checksum:], fold(uint64(^be.Uint16(p.bytes[ipv4Checksum:]))+0xfeff))
 }
 
-// checksum is that of RFC 1071, for an even number of bytes.
+// checksum is that of RFC 1071, for a whole number of words.
 func checksum(header []byte) uint16 {
-	var sum uint32
-	for i := 0; i < len(header); i += 2 {
-		sum += uint32(be.Uint16(header[i:]))
+	var sum uint64
+	for ; len(header) >= 4; header = header[4:] {
+		sum += uint64(be.Uint32(header))
 	}
+	return fold(sum)
+}
+
+func fold(sum uint64) uint16 {
+	sum = sum>>16 + sum&0xffff
 	sum = sum>>16 + sum&0xffff
 	return ^uint16(sum + sum>>16)
 }

@@ -1,12 +1,9 @@
 package store
 
 import (
-	"cmp"
 	"math"
 	"net/netip"
-	"slices"
 
-	"github.com/gaissmai/bart"
 	"github.com/tidwall/btree"
 
 	"github.com/fpchaos/fpchaos/decode"
@@ -37,35 +34,23 @@ type table struct {
 	rows    *btree.Map[uint32, packedRow]
 
 	hops     *btree.Map[uint32, lfb.NextHopRow]
-	prefixes *bart.Table[[]match]
-	// ownsPrefixes is set while no copy shares them.
-	ownsPrefixes bool
-	// added, if set, lies over prefixes until the next copy. A batch of rows thus copies
-	// each shared node once, and not once for each row.
-	added *bart.Table[[]match]
+	prefixes prefixIndex
 }
-
-// match is a row that holds some prefix. Of several, the lowest index counts.
-type match struct{ index, hopSelector uint32 }
 
 func newTable(class uint32) *table {
 	array := lfb.Lookup(class).At(lfb.PrefixTable)
 	return &table{
 		class: class, array: array, rowSize: len(array.Elem.Pack(array.Elem.Zero())),
 		rows: new(btree.Map[uint32, packedRow]), hops: new(btree.Map[uint32, lfb.NextHopRow]),
-		prefixes: new(bart.Table[[]match]), ownsPrefixes: true,
+		prefixes: newPrefixIndex(),
 	}
 }
 
 func (t *table) holdsPrefixes() bool { return t.class <= lfb.IPv6UcastLPM }
 
 func (t *table) copy() *table {
-	if t.added != nil {
-		t.prefixes, t.added = t.prefixes.UnionPersist(t.added), nil
-	}
-	t.ownsPrefixes = false
 	copied := *t
-	copied.rows, copied.hops = t.rows.Copy(), t.hops.Copy()
+	copied.rows, copied.hops, copied.prefixes = t.rows.Copy(), t.hops.Copy(), t.prefixes.copy()
 	return &copied
 }
 
@@ -89,15 +74,11 @@ func (t *table) put(index uint32, v lfb.Value) outcome {
 	}
 	if t.holdsPrefixes() {
 		row := lfb.PrefixRowOf(v)
-		if len(without(t.matches(row.Prefix), index)) >= MaxRowsPerPrefix {
+		if len(t.prefixes.others(row.Prefix, index)) >= MaxRowsPerPrefix {
 			return fault(decode.EMemoryError, "too many rows with this prefix")
 		}
 		t.remove(index)
-		t.changeMatches(row.Prefix, func(old []match) []match {
-			matches := append(slices.Clone(old), match{index, row.HopSelector})
-			slices.SortFunc(matches, func(a, b match) int { return cmp.Compare(a.index, b.index) })
-			return matches
-		})
+		t.prefixes.add(row.Prefix, match{index, row.HopSelector})
 	} else {
 		t.hops.Set(index, lfb.NextHopRowOf(v))
 	}
@@ -110,7 +91,7 @@ func (t *table) put(index uint32, v lfb.Value) outcome {
 func (t *table) remove(index uint32) {
 	row, existed := t.rows.Delete(index)
 	if existed && t.holdsPrefixes() {
-		t.changeMatches(lfb.PrefixRowOf(t.unpack(row)).Prefix, func(old []match) []match { return without(old, index) })
+		t.prefixes.remove(lfb.PrefixRowOf(t.unpack(row)).Prefix, index)
 	} else if existed {
 		t.hops.Delete(index)
 	}
@@ -127,8 +108,8 @@ func (t *table) removeRange(span decode.TableRange) bool {
 		*t = *newTable(t.class)
 		return len(indices) > 0
 	}
-	if len(indices) > bulkRows && !t.ownsPrefixes {
-		t.prefixes, t.ownsPrefixes = t.prefixes.Clone(), true
+	if len(indices) > bulkRows {
+		t.prefixes.own()
 	}
 	for _, index := range indices {
 		t.remove(index)
@@ -140,40 +121,6 @@ func (t *table) each(span decode.TableRange, visit func(index uint32, row packed
 	t.rows.Ascend(span.First, func(index uint32, row packedRow) bool { return index <= span.Last && visit(index, row) })
 }
 
-func without(matches []match, index uint32) []match {
-	return slices.DeleteFunc(slices.Clone(matches), func(m match) bool { return m.index == index })
-}
-
-func (t *table) matches(prefix netip.Prefix) []match {
-	if t.added != nil {
-		if matches, found := t.added.Get(prefix); found {
-			return matches
-		}
-	}
-	matches, _ := t.prefixes.Get(prefix)
-	return matches
-}
-
-func (t *table) changeMatches(prefix netip.Prefix, change func([]match) []match) {
-	matches := change(t.matches(prefix))
-	if t.added != nil {
-		t.added.Delete(prefix)
-	}
-	switch {
-	case len(matches) == 0 && t.ownsPrefixes:
-		t.prefixes.Delete(prefix)
-	case len(matches) == 0:
-		t.prefixes = t.prefixes.DeletePersist(prefix)
-	case t.ownsPrefixes:
-		t.prefixes.Insert(prefix, matches)
-	default:
-		if t.added == nil {
-			t.added = new(bart.Table[[]match])
-		}
-		t.added.Insert(prefix, matches)
-	}
-}
-
 // Routes is the tables as they once stood. Any goroutine may use it while the
 // store goes on changing.
 type Routes struct{ tables [tableClasses]*table }
@@ -181,7 +128,7 @@ type Routes struct{ tables [tableClasses]*table }
 // Routes returns the tables as they stand.
 func (s *Store) Routes() Routes { return Routes{s.current.copy().tables} }
 
-func (r Routes) table(ipv4Class uint32, destination netip.Addr) *table {
+func (r *Routes) table(ipv4Class uint32, destination netip.Addr) *table {
 	if destination.Is6() {
 		return r.tables[ipv4Class+1-firstTableClass]
 	}
@@ -189,16 +136,13 @@ func (r Routes) table(ipv4Class uint32, destination netip.Addr) *table {
 }
 
 // Match returns the hop selector of the longest prefix that holds destination.
-func (r Routes) Match(destination netip.Addr) (hopSelector uint32, found bool) {
-	matches, found := r.table(lfb.IPv4UcastLPM, destination).prefixes.Lookup(destination)
-	if !found {
-		return 0, false
-	}
-	return matches[0].hopSelector, true
+func (r *Routes) Match(destination netip.Addr) (hopSelector uint32, found bool) {
+	first, found := r.table(lfb.IPv4UcastLPM, destination).prefixes.trie.Lookup(destination)
+	return first.hopSelector, found
 }
 
 // NextHop returns a row of the next-hop table of destination's family.
-func (r Routes) NextHop(destination netip.Addr, hopSelector uint32) (lfb.NextHopRow, bool) {
+func (r *Routes) NextHop(destination netip.Addr, hopSelector uint32) (lfb.NextHopRow, bool) {
 	return r.table(lfb.IPv4NextHop, destination).hops.Get(hopSelector)
 }
 
