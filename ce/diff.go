@@ -5,6 +5,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/internal/packedrow"
 )
 
 // diff compares the tables of one IP version, as an FE dumps them, with the
@@ -13,6 +14,8 @@ import (
 type diff struct {
 	want           *familyRoutes
 	hops, prefixes heldTable
+	// likely is the position after that of the last prefix read.
+	likely int
 }
 
 // heldTable is what an FE holds of one table.
@@ -52,21 +55,25 @@ func newDiff(routes *Routes, family int) *diff {
 	}
 }
 
-// hold notes rows that the FE has.
-func (d *diff) hold(class uint32, rows lfb.Value) {
-	for _, row := range rows.Items {
-		if class == d.hops.class {
-			position, wanted := d.want.hopAt[lfb.NextHopRowOf(row.Value)]
-			d.hops.hold(heldRow{true, row.ID, 0}, position, wanted)
-		} else {
-			held := lfb.PrefixRowOf(row.Value)
-			position, wanted := d.want.positionOf[held.Prefix]
-			d.prefixes.hold(heldRow{true, row.ID, held.HopSelector}, position, wanted)
-		}
+// hold notes a row that the FE has.
+func (d *diff) hold(class, index uint32, row []byte) {
+	if class == d.hops.class {
+		hop, _ := lfb.Lookup(class).At(routeTable, index).Unpack(decode.FullData(row))
+		position, wanted := d.want.hopAt[lfb.NextHopRowOf(hop)]
+		d.hops.hold(heldRow{true, index, 0}, position, wanted)
+		return
+	}
+	held, _ := packedrow.Prefix(row)
+	position, wanted := d.want.find(held.Prefix, d.likely)
+	if d.prefixes.hold(heldRow{true, index, held.HopSelector}, position, wanted); wanted {
+		d.likely = position + 1
 	}
 }
 
 func (t *heldTable) hold(row heldRow, position int, wanted bool) {
+	if t.taken == nil {
+		t.taken = make([]uint32, 0, len(t.rows))
+	}
 	t.taken = append(t.taken, row.index)
 	if wanted && !t.rows[position].exists {
 		t.rows[position] = row
@@ -124,14 +131,13 @@ func (w write) op() decode.OpType {
 }
 
 func (w write) path() decode.PathData {
-	var row lfb.Value
+	var row decode.TLV
 	switch d := w.diff; {
 	case w.position == deletion:
-		return decode.Path(nil, routeTable, w.index)
 	case w.class == d.hops.class:
-		row = d.want.hops[w.position].Value()
+		row = lfb.Lookup(w.class).At(routeTable, w.index).Pack(d.want.hops[w.position].Value())
 	default:
-		row = lfb.PrefixRow{Prefix: d.want.prefixes[w.position].prefix, HopSelector: d.hopSelector(w.position)}.Value()
+		row = packedrow.PackPrefix(lfb.PrefixRow{Prefix: d.want.prefixes[w.position].prefix(), HopSelector: d.hopSelector(w.position)})
 	}
-	return decode.Path(lfb.Lookup(w.class).At(routeTable, w.index).Pack(row), routeTable, w.index)
+	return decode.Path(row, routeTable, w.index)
 }

@@ -37,12 +37,41 @@ type familyRoutes struct {
 	hops       []lfb.NextHopRow
 	hopAt      map[lfb.NextHopRow]int
 	prefixes   []wantedPrefix
-	positionOf map[netip.Prefix]int
+	positionOf map[prefixKey]int32
+}
+
+// prefixKey is a prefix with no pointer for the garbage collector to follow.
+type prefixKey struct {
+	address [16]byte
+	bits    uint8
+	is4     bool
+}
+
+func keyOf(p netip.Prefix) prefixKey {
+	return prefixKey{p.Addr().As16(), uint8(p.Bits()), p.Addr().Is4()}
+}
+
+func (k prefixKey) prefix() netip.Prefix {
+	if k.is4 {
+		return netip.PrefixFrom(netip.AddrFrom16(k.address).Unmap(), int(k.bits))
+	}
+	return netip.PrefixFrom(netip.AddrFrom16(k.address), int(k.bits))
 }
 
 type wantedPrefix struct {
-	prefix netip.Prefix
-	hop    int
+	prefixKey
+	hop int32
+}
+
+// find tries a likely position first. Tables are mostly in the order of the routes, and a
+// map of a million misses the cache at each look.
+func (f *familyRoutes) find(prefix netip.Prefix, likely int) (position int, found bool) {
+	key := keyOf(prefix)
+	if likely < len(f.prefixes) && f.prefixes[likely].prefixKey == key {
+		return likely, true
+	}
+	at, found := f.positionOf[key]
+	return int(at), found
 }
 
 // Len returns the number of routes.
@@ -60,7 +89,7 @@ func (r *Routes) Add(route Route) error {
 	if route.Via.IsValid() {
 		hop.Address = route.Via.WithZone("")
 	}
-	if position, exists := f.positionOf[route.Prefix]; exists {
+	if position, exists := f.find(route.Prefix, 0); exists {
 		if f.hops[f.prefixes[position].hop] != hop {
 			return fmt.Errorf("%s already has another next hop", route.Prefix)
 		}
@@ -70,13 +99,13 @@ func (r *Routes) Add(route Route) error {
 		return fmt.Errorf("more than the limit of %d routes", MaxRoutes)
 	}
 	if f.hopAt == nil {
-		f.hopAt, f.positionOf = map[lfb.NextHopRow]int{}, map[netip.Prefix]int{}
+		f.hopAt, f.positionOf = map[lfb.NextHopRow]int{}, map[prefixKey]int32{}
 	}
 	if _, exists := f.hopAt[hop]; !exists {
 		f.hopAt[hop], f.hops = len(f.hops), append(f.hops, hop)
 	}
-	f.positionOf[route.Prefix] = len(f.prefixes)
-	f.prefixes = append(f.prefixes, wantedPrefix{route.Prefix, f.hopAt[hop]})
+	f.positionOf[keyOf(route.Prefix)] = int32(len(f.prefixes))
+	f.prefixes = append(f.prefixes, wantedPrefix{keyOf(route.Prefix), int32(f.hopAt[hop])})
 	r.digest += digestOf(route.Prefix, hop)
 	return nil
 }

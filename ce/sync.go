@@ -9,6 +9,7 @@ import (
 	"github.com/fpchaos/fpchaos/ce/internal/tables"
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/internal/packedrow"
 )
 
 const (
@@ -88,7 +89,6 @@ func (m *Machine) readTable(a *association, s *resync, d *diff, class uint32) {
 }
 
 func (s *resync) take(d *diff, class uint32, response decode.Message) error {
-	array := lfb.Lookup(class).At(routeTable)
 	for leaf := range response.Leaves() {
 		if code, isResult := leaf.Result(); isResult {
 			// An FE need not have the tables of a family that is not used.
@@ -98,33 +98,25 @@ func (s *resync) take(d *diff, class uint32, response decode.Message) error {
 			}
 			continue
 		}
-		rows, err := rowsOf(array, leaf)
+		rows, err := packedrow.In(class, leaf)
 		if err != nil {
 			return fmt.Errorf("its rows are not those of RFC 6956: %w", err)
 		}
-		if s.rowsRead += len(rows.Items); s.rowsRead > maxRowsRead {
-			return fmt.Errorf("the FE has more than %d rows", maxRowsRead)
-		}
-		if s.read != nil {
-			s.keepRows(class, &rows)
-		}
-		if s.diffs != nil {
-			d.hold(class, rows)
+		for index, row := range rows {
+			if s.rowsRead++; s.rowsRead > maxRowsRead {
+				return fmt.Errorf("the FE has more than %d rows", maxRowsRead)
+			} else if s.read != nil && class == stampRef.Class && index == stampRow {
+				continue
+			}
+			if s.read != nil {
+				s.read.Set(class, index, row)
+			}
+			if s.diffs != nil {
+				d.hold(class, index, row)
+			}
 		}
 	}
 	return nil
-}
-
-// rowsOf takes a table whole, or a row under its own path (RFC 6984 section 5).
-func rowsOf(array *lfb.Type, leaf decode.Leaf) (lfb.Value, error) {
-	switch len(leaf.Path) {
-	case 1:
-		return array.Unpack(leaf.Data)
-	case 2:
-		row, err := array.Elem.Unpack(leaf.Data)
-		return lfb.Value{}.With(leaf.Path[1], row), err
-	}
-	return lfb.Value{}, fmt.Errorf("the answer has the path %v", leaf.Path)
 }
 
 func (m *Machine) startWriting(a *association, s *resync) {

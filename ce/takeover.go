@@ -6,7 +6,6 @@ import (
 
 	"github.com/fpchaos/fpchaos/ce/internal/tables"
 	"github.com/fpchaos/fpchaos/decode"
-	"github.com/fpchaos/fpchaos/decode/lfb"
 )
 
 // joinPoll is the pause between looks at whether the peers' copies have come.
@@ -66,18 +65,6 @@ func (m *Machine) planSync(a *association, s *resync, held stamp) {
 		s.stamp = m.nextStamp(a, stamp{})
 	}
 	m.readTables(a, s, routes)
-}
-
-// keepRows notes what was read, and takes the stamp out.
-func (s *resync) keepRows(class uint32, rows *lfb.Value) {
-	for i := 0; i < len(rows.Items); i++ {
-		if row := rows.Items[i]; class == stampRef.Class && row.ID == stampRow {
-			*rows = rows.Without(stampRow)
-			i--
-		} else {
-			s.read.Set(class, row.ID, lfb.Lookup(class).At(routeTable).Elem.Pack(row.Value))
-		}
-	}
 }
 
 // stampBatch marks the FE's tables as unfinished.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/internal/packedrow"
 )
 
 const (
@@ -92,7 +93,7 @@ func (t *Tables) Apply(leaf decode.Leaf) bool {
 	data, _ := leaf.Data.(decode.FullData)
 	if leaf.Op == decode.Del {
 		data = nil
-	} else if _, err := lfb.Lookup(leaf.Class).At(leaf.Path...).Unpack(data); leaf.Op != decode.Set || err != nil {
+	} else if leaf.Op != decode.Set || len(data) != packedrow.Size(leaf.Class) {
 		return false
 	}
 	t.Set(leaf.Class, leaf.Path[1], data)

@@ -155,18 +155,23 @@ func (d *dump) take(limit int) (data decode.TLV, more bool) {
 		full   decode.FullData
 		sparse decode.SparseData
 	)
+	if !d.sparse {
+		full = make(decode.FullData, 0, min(limit, d.table.rows.Len()*(4+d.table.rowSize)))
+	}
 	d.table.each(d.span, func(index uint32, row packedRow) bool {
-		value, header := row[:d.table.rowSize], 4
+		var value []byte
+		size := 4 + d.table.rowSize
 		if d.sparse {
-			value, header = decode.AppendILVs(nil, d.table.array.Elem.PackSparse(d.table.unpack(row))), 8
+			value = decode.AppendILVs(nil, d.table.array.Elem.PackSparse(d.table.unpack(row)))
+			size = 8 + len(value)
 		}
-		switch limit -= header + len(value); {
+		switch limit -= size; {
 		case limit < 0:
 			d.span.First, more = index, true
 		case d.sparse:
 			sparse = append(sparse, decode.ILV{ID: index, Value: value})
 		default:
-			full = append(binary.BigEndian.AppendUint32(full, index), value...)
+			full = append(binary.BigEndian.AppendUint32(full, index), row[:d.table.rowSize]...)
 		}
 		return !more
 	})

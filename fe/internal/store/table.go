@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"math"
 	"net/netip"
 
@@ -8,6 +9,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/lfb"
+	"github.com/fpchaos/fpchaos/internal/packedrow"
 )
 
 // The classes with a large table are IPv4 and IPv6 UcastLPM, then NextHop.
@@ -40,7 +42,7 @@ type table struct {
 func newTable(class uint32) *table {
 	array := lfb.Lookup(class).At(lfb.PrefixTable)
 	return &table{
-		class: class, array: array, rowSize: len(array.Elem.Pack(array.Elem.Zero())),
+		class: class, array: array, rowSize: packedrow.Size(class),
 		rows: new(btree.Map[uint32, packedRow]), hops: new(btree.Map[uint32, lfb.NextHopRow]),
 		prefixes: newPrefixIndex(),
 	}
@@ -55,7 +57,7 @@ func (t *table) copy() *table {
 }
 
 func (t *table) unpack(row packedRow) lfb.Value {
-	v, _ := t.array.Elem.Unpack(decode.FullData(row[:t.rowSize]))
+	v, _ := t.array.Elem.Unpack(decode.FullData(bytes.Clone(row[:t.rowSize])))
 	return v
 }
 
@@ -67,31 +69,42 @@ func (t *table) get(index uint32) (lfb.Value, bool) {
 	return t.unpack(row), true
 }
 
-// put adds or replaces a row, or fails and changes nothing.
-func (t *table) put(index uint32, v lfb.Value) outcome {
-	if _, exists := t.rows.Get(index); !exists && t.rows.Len() >= MaxTableRows {
-		return tooManyRows
+// takesAsItIs reports whether data is a whole prefix row that is in range.
+func (t *table) takesAsItIs(data decode.FullData) (isInRange bool) {
+	if t.holdsPrefixes() && len(data) == t.rowSize {
+		_, isInRange = packedrow.Prefix(data)
 	}
-	if t.holdsPrefixes() {
-		row := lfb.PrefixRowOf(v)
+	return isInRange
+}
+
+// put adds or replaces a row, or fails and changes nothing.
+func (t *table) put(index uint32, data decode.FullData) outcome {
+	var packed packedRow
+	copy(packed[:], data)
+	_, exists := t.rows.Get(index)
+	switch {
+	case !exists && t.rows.Len() >= MaxTableRows:
+		return tooManyRows
+	case t.holdsPrefixes():
+		row, _ := packedrow.Prefix(data)
 		if len(t.prefixes.others(row.Prefix, index)) >= MaxRowsPerPrefix {
 			return fault(decode.EMemoryError, "too many rows with this prefix")
+		} else if exists {
+			t.remove(index)
 		}
-		t.remove(index)
 		t.prefixes.add(row.Prefix, match{index, row.HopSelector})
-	} else {
-		t.hops.Set(index, lfb.NextHopRowOf(v))
+	default:
+		t.hops.Set(index, lfb.NextHopRowOf(t.unpack(packed)))
 	}
-	var row packedRow
-	copy(row[:], t.array.Elem.Pack(v))
-	t.rows.Set(index, row)
+	t.rows.Set(index, packed)
 	return success
 }
 
 func (t *table) remove(index uint32) {
-	row, existed := t.rows.Delete(index)
+	packed, existed := t.rows.Delete(index)
 	if existed && t.holdsPrefixes() {
-		t.prefixes.remove(lfb.PrefixRowOf(t.unpack(row)).Prefix, index)
+		row, _ := packedrow.Prefix(packed[:t.rowSize])
+		t.prefixes.remove(row.Prefix, index)
 	} else if existed {
 		t.hops.Delete(index)
 	}

@@ -23,6 +23,11 @@ func (s *state) write(t target) outcome {
 	case t.Type == decode.Del:
 		return s.delete(t)
 	}
+	if row, isFull := t.data.(decode.FullData); isFull && len(t.path) == 2 {
+		if rows := s.table(Component{t.classID, t.path[0]}); rows != nil && rows.takesAsItIs(row) {
+			return rows.put(t.path[1], row)
+		}
+	}
 	v, result := unpack(t.class.At(t.path...), t.data)
 	if result != success {
 		return result
@@ -94,7 +99,7 @@ func (s *state) set(t target, v lfb.Value) outcome {
 	case !ok:
 		return noSuchRow
 	case rows != nil:
-		return rows.put(t.path[1], updated.Items[0].Value)
+		return rows.put(t.path[1], rows.array.Elem.Pack(updated.Items[0].Value))
 	}
 	return s.store(c, updated)
 }
@@ -134,7 +139,7 @@ func setRows(t *table, rows lfb.Value, merge bool) outcome {
 			}
 			row.Value = t.array.Elem.Merge(old, row.Value)
 		}
-		if result := draft.put(row.ID, row.Value); result != success {
+		if result := draft.put(row.ID, t.array.Elem.Pack(row.Value)); result != success {
 			return result
 		}
 	}
