@@ -35,9 +35,10 @@ const (
 
 // Chunk flags.
 const (
-	LastFragment  = 0x01 // DATA
-	FirstFragment = 0x02 // DATA
-	ReflectedTag  = 0x01 // ABORT, SHUTDOWN COMPLETE
+	LastFragment    = 0x01 // DATA
+	FirstFragment   = 0x02 // DATA
+	SackImmediately = 0x08 // DATA
+	ReflectedTag    = 0x01 // ABORT, SHUTDOWN COMPLETE
 )
 
 var (

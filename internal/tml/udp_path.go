@@ -42,6 +42,8 @@ type udpPath struct {
 
 	inbox       chan []byte
 	peerTag     atomic.Uint32
+	ownTag      atomic.Uint32
+	window      windowKeeper
 	silence     atomic.Int32
 	sawShutdown atomic.Bool
 
@@ -63,7 +65,11 @@ func newUDPPath(localPort, remotePort uint16, send func([]byte) error, release f
 func (p *udpPath) deliver(packet []byte) {
 	p.silence.Store(0)
 	onlyHeartbeatAcks := true
+	header, _ := sctpwire.ParseHeader(packet)
 	for chunk := range sctpwire.Chunks(packet) {
+		if chunk.Type == sctpwire.Data {
+			p.ownTag.Store(header.Tag)
+		}
 		onlyHeartbeatAcks = onlyHeartbeatAcks && chunk.Type == sctpwire.HeartbeatAck
 		if chunk.Type == sctpwire.Shutdown || chunk.Type == sctpwire.ShutdownAck {
 			p.sawShutdown.Store(true)
@@ -74,6 +80,10 @@ func (p *udpPath) deliver(packet []byte) {
 	}
 	packet = sctpwire.EditInit(packet, initForPion)
 	sctpwire.SetPorts(packet, pionPort, pionPort)
+	p.enqueue(packet)
+}
+
+func (p *udpPath) enqueue(packet []byte) {
 	select {
 	case p.inbox <- packet:
 	default:
@@ -167,6 +177,9 @@ func (p *udpPath) Write(b []byte) (int, error) {
 			// peer would abort the association over it.
 			return len(b), nil
 		}
+	}
+	if p.window.holds(b, p.provokeSACK) {
+		return len(b), nil
 	}
 	packet := sctpwire.EditInit(b, initForPeer)
 	sctpwire.SetPorts(packet, p.localPort, p.remotePort)
