@@ -90,15 +90,34 @@ type flowTable struct {
 	// added counts bytes since the last audit, and so bounds how many more can be
 	// held now.
 	added int
+	// recent has the last keys that were looked for, with a flow or without. Hashing one is
+	// slow, and each packet needs several.
+	recent [64]struct {
+		key  flowKey
+		flow *flow
+	}
+}
+
+func (t *flowTable) find(key flowKey) *flow {
+	slot := &t.recent[(key.fe.Address.Port()*7+key.ce.Address.Port())%uint16(len(t.recent))]
+	if slot.key != key {
+		slot.key, slot.flow = key, t.flows[key]
+	}
+	return slot.flow
+}
+
+func (t *flowTable) forget(isGone func(*flow) bool) {
+	maps.DeleteFunc(t.flows, func(_ flowKey, f *flow) bool { return isGone(f) })
+	clear(t.recent[:])
 }
 
 // orient says which end is the CE. An FE may send from a ForCES port too; then the
 // way of the first packet decides.
 func (r *Reader) orient(src, dst Endpoint) (key flowKey, from record.Side, ok bool) {
 	forward, reverse := flowKey{src, dst}, flowKey{dst, src}
-	if r.flows.flows[reverse] != nil {
+	if r.flows.find(reverse) != nil {
 		return reverse, record.CE, true
-	} else if r.flows.flows[forward] != nil || r.isCE(dst) {
+	} else if r.flows.find(forward) != nil || r.isCE(dst) {
 		return forward, record.FE, true
 	}
 	return reverse, record.CE, r.isCE(src)
@@ -133,10 +152,11 @@ func (r *Reader) addFlow(key flowKey, f *flow) {
 			r.flush(old)
 		}
 		isOld := func(f *flow) bool { return f.conn.ID <= all[len(all)/2].conn.ID }
-		maps.DeleteFunc(t.flows, func(_ flowKey, f *flow) bool { return isOld(f) })
+		t.forget(isOld)
 		maps.DeleteFunc(t.tags, func(_ tagKey, f *flow) bool { return isOld(f) || f.ended })
 	}
 	t.flows[key] = f
+	clear(t.recent[:])
 }
 
 func (t *flowTable) inOrder() []*flow {

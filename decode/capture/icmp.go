@@ -37,7 +37,7 @@ func (r *Reader) readICMP(d datagram) {
 	}
 	header, isWhole := sctpwire.ParseHeader(quoted.payload)
 	key, sender, _ := r.orient(sctpEndpoints(quoted, header, srcUDP, dstUDP))
-	f := r.flows.flows[key]
+	f := r.flows.find(key)
 	if !ok || !isWhole || f == nil || f.open && r.flows.tags[tagKey{header.SrcPort, header.DstPort, header.Tag}] != f {
 		return
 	}

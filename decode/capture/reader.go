@@ -22,7 +22,7 @@ import (
 // tcpdump's largest snap length.
 const maxFrameSize = 262144
 
-const readSize = 64 << 10
+const readSize, blockSize = 64 << 10, 4 << 10
 
 var (
 	gzipMagic   = []byte{0x1f, 0x8b}
@@ -111,8 +111,15 @@ func (r *Reader) openPcap(source io.Reader) error {
 		return err
 	}
 	file.SetSnaplen(maxFrameSize)
+	// Frames are cut from blocks, since allocating each takes longer than reading it.
+	var block []byte
 	r.nextFrame = func() (frame, error) {
-		data, info, err := file.ReadPacketData()
+		data, info, err := file.ZeroCopyReadPacketData()
+		if len(data) > cap(block)-len(block) {
+			block = make([]byte, 0, max(len(data), blockSize))
+		}
+		block = append(block, data...)
+		data = block[len(block)-len(data) : len(block) : len(block)]
 		if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
 			err = io.ErrUnexpectedEOF
 		}

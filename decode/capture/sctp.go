@@ -51,7 +51,7 @@ func (r *Reader) readSCTP(d datagram, srcUDP, dstUDP uint16) {
 // association finds or starts the flow of a chunk. In a file, it is nil for a chunk
 // that says nothing of an association that is not known.
 func (r *Reader) association(key flowKey, from record.Side, header sctpwire.Header, chunk sctpwire.Chunk) *flow {
-	f, tags := r.flows.flows[key], tagKey{header.SrcPort, header.DstPort, header.Tag}
+	f, tags := r.flows.find(key), tagKey{header.SrcPort, header.DstPort, header.Tag}
 	if tag, _ := sctpwire.InitiateTag(chunk); chunk.Type == sctpwire.Init {
 		if f == nil || f.firstNumber != tag || f.ended {
 			f = r.startAssociation(key)

@@ -57,7 +57,7 @@ func (t *Tap) Read(now time.Time, ip []byte) Packet {
 
 // Forget drops the connections of a link. Any that speaks again is located anew.
 func (t *Tap) Forget(link string) {
-	maps.DeleteFunc(t.reader.flows.flows, func(_ flowKey, f *flow) bool { return f.conn.Link == link })
+	t.reader.flows.forget(func(f *flow) bool { return f.conn.Link == link })
 	maps.DeleteFunc(t.reader.flows.tags, func(_ tagKey, f *flow) bool { return f.conn.Link == link })
 }
 

@@ -50,7 +50,7 @@ func (r *Reader) readTCP(d datagram) {
 		r.noteStray(tcp.Payload, src, dst)
 		return
 	}
-	f, isAttempt := r.flows.flows[key], tcp.SYN && !tcp.ACK
+	f, isAttempt := r.flows.find(key), tcp.SYN && !tcp.ACK
 	if f == nil || isAttempt && (f.firstNumber != tcp.Seq || f.ended) {
 		f = r.startFlow(key)
 		f.firstNumber, f.open, f.streams = tcp.Seq, !tcp.SYN, map[record.Side]*stream{record.FE: {}, record.CE: {}}

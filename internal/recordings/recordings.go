@@ -124,7 +124,7 @@ func (s Source) readFile(c *Contents, path string, isLater bool, use func(record
 		if goesOn = r.Kind == record.Continued; isLater && r.Repeated {
 			continue
 		}
-		c.note(r)
+		c.note(&r)
 		if err := use(r); err != nil {
 			return false, err
 		}
@@ -135,7 +135,7 @@ func (s Source) readFile(c *Contents, path string, isLater bool, use func(record
 	return goesOn, nil
 }
 
-func (c *Contents) note(r record.Record) {
+func (c *Contents) note(r *record.Record) {
 	switch r.Kind {
 	case record.Message:
 		c.Messages++
