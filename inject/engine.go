@@ -10,6 +10,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/internal/names"
 )
 
 // MaxFaults is how many faults may be in force or waiting at once.
@@ -173,6 +174,11 @@ func (e *Engine) endAll(isRemoval bool, isOver func(*entry) bool) (ended []Activ
 
 // IsEmpty reports whether no fault is in force or waiting.
 func (e *Engine) IsEmpty() bool { return len(e.faults) == 0 }
+
+// Spares reports whether no message on a link can now be touched by a fault, or start one.
+func (e *Engine) Spares(link string) bool {
+	return !slices.ContainsFunc(e.faults, func(f *entry) bool { return f.Waiting || names.Covers(f.Link, link) })
+}
 
 // List returns the faults in force or waiting, oldest first.
 func (e *Engine) List() []Active {

@@ -75,7 +75,7 @@ func (r reader) forward(packet tml.Packet) {
 	r.complete(fate, packet)
 }
 
-// Take does what needs no waiting. While there are faults it goes message by message,
+// Take does what needs no waiting. Within reach of a fault it goes message by message,
 // since each may end the channel or a process before the next.
 func (r reader) Take(run tml.Packet) (wait func()) {
 	for rest := run.Data; len(rest) > 0; {
@@ -86,7 +86,7 @@ func (r reader) Take(run tml.Packet) (wait func()) {
 			return r.later(fate{}, tml.Packet{}, rest)
 		}
 		r.poller.Share(!r.faults.IsEmpty())
-		if packet.Data = rest; !r.faults.IsEmpty() {
+		if packet.Data = rest; !r.faults.Spares(r.conn.Link) {
 			for packet.Data = range decode.Split(rest) {
 				break
 			}

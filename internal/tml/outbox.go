@@ -1,6 +1,7 @@
 package tml
 
 import (
+	"slices"
 	"sync"
 	"time"
 
@@ -15,6 +16,8 @@ const (
 
 	// congestedBacklog is where a sender that can wait should do so.
 	congestedBacklog = 256 << 10
+	// maxJoined bounds a write of several messages.
+	maxJoined = 16 << 10
 )
 
 // lifetimes are how long a message is worth delivering, 0 being for ever.
@@ -109,8 +112,10 @@ func (o *Outbox) Run() {
 		batch, closing := o.queue, o.closing
 		o.queue = nil
 		o.mu.Unlock()
-		for _, next := range batch {
-			o.write(next)
+		for len(batch) > 0 {
+			count := o.joinable(batch)
+			o.write(batch[:count])
+			batch = batch[count:]
 		}
 		if closing {
 			o.linger.Stop()
@@ -120,18 +125,36 @@ func (o *Outbox) Run() {
 	}
 }
 
-func (o *Outbox) write(next outgoing) {
-	packet := Packet{Data: next.message, PPID: o.channel.PPID(), Lifetime: lifetimes[o.channel]}
-	expired := packet.Lifetime > 0 && time.Since(next.queued) > packet.Lifetime
-	lost := expired || o.conn.Write(packet) != nil
+// joinable returns how many messages go in the next write. On TCP joining them does not
+// show, and the writes are most of what a thousand failovers cost.
+func (o *Outbox) joinable(batch []outgoing) (count int) {
+	if _, isTCP := o.conn.(*tcpConn); !isTCP || o.hasExpired(batch[0]) {
+		return 1
+	}
+	for size := 0; count < len(batch) && (count == 0 || size+len(batch[count].message) <= maxJoined); count++ {
+		size += len(batch[count].message)
+	}
+	return count
+}
+
+func (o *Outbox) hasExpired(next outgoing) bool {
+	return lifetimes[o.channel] > 0 && time.Since(next.queued) > lifetimes[o.channel]
+}
+
+func (o *Outbox) write(run []outgoing) {
+	packet := Packet{Data: slices.Clip(run[0].message), PPID: o.channel.PPID(), Lifetime: lifetimes[o.channel]}
+	for _, next := range run[1:] {
+		packet.Data = append(packet.Data, next.message...)
+	}
+	lost := o.hasExpired(run[0]) || o.conn.Write(packet) != nil
 
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if lost {
-		o.lose(next.message)
+	for i := 0; lost && i < len(run); i++ {
+		o.lose(run[i].message)
 	}
 	wasCongested := o.backlog > congestedBacklog
-	if o.backlog -= len(next.message); wasCongested && o.backlog <= congestedBacklog {
+	if o.backlog -= len(packet.Data); wasCongested && o.backlog <= congestedBacklog {
 		o.relieved.Ring()
 	}
 }
