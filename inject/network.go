@@ -9,10 +9,12 @@ import (
 	"github.com/fpchaos/fpchaos/decode/lfb"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/names"
+	"github.com/fpchaos/fpchaos/internal/quota"
 )
 
-// maxFEs bounds each table whose keys come from the wire.
-const maxFEs = 1 << 14
+// maxFEs bounds each table whose keys come from the wire, and maxIDs is the quota of FEs
+// and CEs that are followed.
+const maxFEs, maxIDs = 1 << 14, 1 << 15
 
 // maxFEsPerChannel keeps one channel from filling those tables. It should have one FE.
 const maxFEsPerChannel = 1024
@@ -32,6 +34,9 @@ type network struct {
 	setups  map[streamKey]uint64
 	// announcers has the FEs that have named a new master in an event.
 	announcers map[decode.ID]bool
+	// followed has the IDs for which there was room.
+	followed map[decode.ID]bool
+	room     quota.Quota
 }
 
 type channel struct {
@@ -68,7 +73,7 @@ func (n *network) subject(r *record.Record) subject {
 
 func (n *network) channel(conn record.Conn) *channel {
 	if n.channels == nil {
-		*n = network{map[uint64]*channel{}, map[streamKey]uint64{}, map[netip.Addr]decode.ID{}, map[decode.ID]string{}, map[decode.ID]string{}, map[streamKey]uint64{}, map[decode.ID]bool{}}
+		*n = network{map[uint64]*channel{}, map[streamKey]uint64{}, map[netip.Addr]decode.ID{}, map[decode.ID]string{}, map[decode.ID]string{}, map[streamKey]uint64{}, map[decode.ID]bool{}, map[decode.ID]bool{}, quota.Quota{}}
 	}
 	c := n.channels[conn.ID]
 	if c == nil {
@@ -82,7 +87,7 @@ func (n *network) channel(conn record.Conn) *channel {
 
 // put adds nothing to a table that is full.
 func put[K comparable, V any](table map[K]V, key K, value V) {
-	if _, exists := table[key]; exists || len(table) < 4*maxFEs {
+	if _, exists := table[key]; exists || len(table) < 4*maxIDs {
 		table[key] = value
 	}
 }
@@ -91,7 +96,7 @@ func (n *network) learn(s *subject) {
 	c := n.channel(s.Conn)
 	switch {
 	case s.Kind == record.Message && s.header.Type != 0 && s.fe != 0:
-		if c.fe != s.fe && c.named == maxFEsPerChannel {
+		if c.fe != s.fe && (c.named == maxFEsPerChannel || !n.follows(c.link, s.fe)) {
 			return
 		} else if c.fe != s.fe {
 			c.named++
@@ -105,6 +110,13 @@ func (n *network) learn(s *subject) {
 	}
 }
 
+func (n *network) follows(link string, id decode.ID) bool {
+	if !n.followed[id] && n.room.Take(link, maxIDs) {
+		n.followed[id] = true
+	}
+	return n.followed[id]
+}
+
 func (n *network) identify(c *channel, s *subject) {
 	c.fe = s.fe
 	if known, exists := n.hosts[s.Conn.FE.Addr()]; exists && known != s.fe {
@@ -113,7 +125,7 @@ func (n *network) identify(c *channel, s *subject) {
 		put(n.hosts, s.Conn.FE.Addr(), s.fe)
 	}
 	for _, id := range []decode.ID{s.header.Src, s.header.Dst} {
-		if id.IsCE() {
+		if id.IsCE() && n.follows(c.link, id) {
 			put(n.links, id, c.link)
 		}
 	}

@@ -233,7 +233,7 @@ func message(t *testing.T, kind decode.MessageType, src, dst decode.ID, body ...
 }
 
 func TestAFloodOfIDsIsRelayedAndOtherLinksAreStillFollowed(t *testing.T) {
-	const known, newcomer, knownCE, newCE, flood = 1, 2, 0x40000001, 0x40000002, 70_000
+	const known, newcomer, knownCE, newCE, channels, flood = 1, 2, 0x40000001, 0x40000002, 70, 1100
 	records := pipeline.Start()
 	defer records.Close()
 	l := startTwoLinks(t, loopbackTCP, records.Put)
@@ -243,23 +243,25 @@ func TestAFloodOfIDsIsRelayedAndOtherLinksAreStillFollowed(t *testing.T) {
 	}
 	associate(l.otherFE, l.otherCE, known, knownCE)
 
-	fe, ce := l.connect("abused")
-	var all []byte
-	for n := range decode.ID(flood) {
-		all = append(all, message(t, decode.Heartbeat, 100+n, knownCE+100+n)...)
-	}
-	go func() { _ = fe.Write(tml.Packet{Data: all}) }()
-	for want := range decode.Split(all) {
-		if got, err := ce.Read(); !bytes.Equal(got.Data, want) {
-			t.Fatalf("got %x, %v; want %x", got.Data, err, want)
+	for channel := range decode.ID(channels) {
+		fe, ce := l.connect("abused")
+		var all []byte
+		for n := 100 + channel*flood; n < 100+(channel+1)*flood; n++ {
+			all = append(all, message(t, decode.Heartbeat, n, knownCE+n)...)
+		}
+		go func() { _ = fe.Write(tml.Packet{Data: all}) }()
+		for want := range decode.Split(all) {
+			if got, err := ce.Read(); !bytes.Equal(got.Data, want) {
+				t.Fatalf("got %x, %v; want %x", got.Data, err, want)
+			}
 		}
 	}
-	fe, ce = l.connect("other")
+	fe, ce := l.connect("other")
 	associate(fe, ce, newcomer, newCE)
 	if fault, err := l.AddFault(inject.Fault{Kind: inject.Drop, CE: decode.ID(newCE).String()}); fault.Link != "other" {
 		t.Errorf("a fault for the new CE is on the link %q: %v", fault.Link, err)
 	}
-	if summary := records.Sync(); summary.Masters[known] != knownCE || summary.Masters[newcomer] != newCE || summary.Missed < flood-observe.MaxFEs || len(records.State()) > observe.MaxFEs {
+	if summary := records.Sync(); summary.Masters[known] != knownCE || summary.Masters[newcomer] != newCE || summary.Missed < channels*flood-observe.MaxFEs || len(records.State()) != observe.MaxFEs+1 {
 		t.Errorf("the masters are %s and %s, %d FEs are followed and %d messages missed", summary.Masters[known], summary.Masters[newcomer], len(records.State()), summary.Missed)
 	}
 }

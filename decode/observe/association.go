@@ -189,7 +189,7 @@ func (o *Observer) pairOf(c *conn, h decode.Header, from record.Side) *pair {
 		return nil // The CE is mistaken about whose channel it is.
 	}
 	e := o.elements[feID]
-	if e == nil && len(o.elements) < MaxFEs && c.introduced < maxFEsPerConn {
+	if e == nil && c.introduced < maxFEsPerConn && o.room.Take(c.key.link, MaxFEs) {
 		c.introduced++
 		e = &element{id: feID}
 		o.elements[feID] = e

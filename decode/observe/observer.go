@@ -16,9 +16,11 @@ import (
 	"github.com/fpchaos/fpchaos/decode/profile"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/names"
+	"github.com/fpchaos/fpchaos/internal/quota"
 )
 
-// The observer's limits. Messages of further FEs and CEs count as missed.
+// The observer's limits. Messages of further FEs and CEs count as missed, though a link
+// with few FEs has some room past MaxFEs.
 const (
 	MaxFEs       = 16384
 	MaxCEsPerFE  = 64
@@ -38,6 +40,7 @@ type Observer struct {
 	now      time.Time
 	conns    map[uint64]*conn
 	elements map[decode.ID]*element
+	room     quota.Quota
 	// latest is the newest connection of each channel from a host to a link.
 	latest map[channelKey]*conn
 	// hosts maps an address to the FE there, or to nil if there are several.

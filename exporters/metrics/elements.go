@@ -8,6 +8,7 @@ import (
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
+	"github.com/fpchaos/fpchaos/internal/quota"
 )
 
 // The values of CEStatus in RFC 7121 that the wire can show.
@@ -25,10 +26,10 @@ const marginWindow = 30 * time.Second
 // elements holds what is known of each FE. Its series are made at each scrape, so
 // that forgetting an FE costs nothing.
 type elements struct {
-	mu    sync.Mutex
-	now   time.Time
-	all   map[decode.ID]*element
-	pairs int
+	mu   sync.Mutex
+	now  time.Time
+	all  map[decode.ID]*element
+	room quota.Quota
 	// isPartial is set if some links pass elsewhere.
 	isPartial bool
 	// overflow counts for all pairs past the limit, once there is one.
@@ -50,6 +51,8 @@ type element struct {
 }
 
 type pair struct {
+	// link is the one whose room it takes.
+	link                  string
 	ce                    decode.ID
 	status                int
 	fromFE, fromCE        uint64
@@ -72,18 +75,17 @@ func (es *elements) observe(r record.Record, events []observe.Event) {
 	es.mu.Lock()
 	defer es.mu.Unlock()
 	es.isPartial = es.isPartial || r.Kind == record.Begin && r.Run.Known.Partial
-	if es.now = r.Time; r.Kind == record.Probed {
-		if e := es.element(r.Probes.FE); e != nil {
-			e.sent, e.lost, e.isLosing = e.sent+r.Probes.Sent, e.lost+r.Probes.Lost, r.Probes.Lost > 0
-			e.longestGap = max(e.longestGap, r.Probes.LongestGap)
-		}
+	if es.now = r.Time; r.Kind == record.Probed && (es.all[r.Probes.FE] != nil || len(es.all) < MaxPairs) {
+		e := es.element(r.Probes.FE)
+		e.sent, e.lost, e.isLosing = e.sent+r.Probes.Sent, e.lost+r.Probes.Lost, r.Probes.Lost > 0
+		e.longestGap = max(e.longestGap, r.Probes.LongestGap)
 	}
 	for _, event := range events {
 		if event.CE != 0 && !event.Kind.IsOfFr() {
-			es.pair(event.FE, event.CE).count(event)
+			es.pair(r.Conn.Link, event.FE, event.CE).count(event)
 		}
 		if f := event.Failover; f != nil && f.From != 0 && !f.Partial && (event.Kind == observe.MasterLeft || event.Kind == observe.FailoverEnded) {
-			left := es.pair(event.FE, f.From)
+			left := es.pair(r.Conn.Link, event.FE, f.From)
 			left.leftAt, left.leftFor = f.Start, f.Cause
 		}
 		if e := es.all[event.FE]; e != nil {
@@ -92,27 +94,27 @@ func (es *elements) observe(r record.Record, events []observe.Event) {
 	}
 }
 
-// element returns nil past the limit.
 func (es *elements) element(id decode.ID) *element {
 	e := es.all[id]
-	if e == nil && len(es.all) < MaxPairs && es.pairs < MaxPairs {
+	if e == nil {
 		e = &element{id: id}
 		es.all[id] = e
 	}
-	if e != nil {
-		e.seenAt = es.now
-	}
+	e.seenAt = es.now
 	return e
 }
 
-func (es *elements) pair(fe, ce decode.ID) *pair {
-	if e := es.element(fe); e != nil {
+func (es *elements) pair(link string, fe, ce decode.ID) *pair {
+	if e := es.all[fe]; e != nil {
+		e.seenAt = es.now
 		if i := slices.IndexFunc(e.pairs, func(p pair) bool { return p.ce == ce }); i >= 0 {
 			return &e.pairs[i]
-		} else if es.pairs < MaxPairs {
-			es.pairs, e.pairs = es.pairs+1, append(e.pairs, pair{ce: ce})
-			return &e.pairs[len(e.pairs)-1]
 		}
+	}
+	if es.room.Take(link, MaxPairs) {
+		e := es.element(fe)
+		e.pairs = append(e.pairs, pair{link: link, ce: ce})
+		return &e.pairs[len(e.pairs)-1]
 	}
 	if es.overflow == nil {
 		es.overflow = &pair{}
@@ -176,7 +178,9 @@ func (es *elements) expire() {
 	defer es.mu.Unlock()
 	for id, e := range es.all {
 		if e.master == 0 && es.now.Sub(e.seenAt) > expiry {
-			es.pairs -= len(e.pairs)
+			for _, p := range e.pairs {
+				es.room.Release(p.link)
+			}
 			delete(es.all, id)
 		}
 	}

@@ -16,7 +16,7 @@ import (
 )
 
 // MaxPairs is how many pairs of an FE and a CE get series of their own. IDs come
-// from the wire, so any more share the label "other".
+// from the wire, so any more share the label "other", but for those of a link with few.
 const MaxPairs = 8192
 
 const (

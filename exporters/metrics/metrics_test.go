@@ -115,9 +115,10 @@ func TestIDsOnTheWireCannotMakeEndlessSeries(t *testing.T) {
 		for id := range decode.ID(metrics.MaxPairs + 5) {
 			e.Observe(record.Record{}, []observe.Event{{Kind: observe.Heartbeat, FE: id, CE: ce1, From: record.FE}})
 		}
+		e.Observe(record.Record{Conn: record.Conn{Link: "calm"}}, []observe.Event{{Kind: observe.Heartbeat, FE: 0xabcdef, CE: ce1, From: record.FE}})
 	})
 	series := strings.Count(text, "\nfpchaos_heartbeats_total{")
-	if series != 2*(metrics.MaxPairs+1) || !strings.Contains(text, `fpchaos_heartbeats_total{ce="other",fe="other",from="fe"} 5`) {
+	if series != 2*(metrics.MaxPairs+2) || !strings.Contains(text, `fe="0x00abcdef"`) || !strings.Contains(text, `fpchaos_heartbeats_total{ce="other",fe="other",from="fe"} 5`) {
 		t.Errorf("%d series", series)
 	}
 }

@@ -95,7 +95,7 @@ func (rep *Report) addMessage(r record.Record) {
 	} else if rep.conns[r.Conn.ID] = whose; len(rep.conns) > maxConns {
 		clear(rep.conns)
 	}
-	e := rep.element(whose.fe)
+	e := rep.element(r.Conn.Link, whose.fe)
 	if e == nil {
 		return
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/dissect"
+	"github.com/fpchaos/fpchaos/internal/quota"
 )
 
 const (
@@ -38,6 +39,8 @@ type Report struct {
 	mu               sync.Mutex
 	start, zero, now time.Time
 	elements         map[decode.ID]*element
+	// places is the room for elements.
+	places quota.Quota
 	// lanes counts those of all FEs, which share the room.
 	lanes int
 	// conns says whose a message is if its header does not.
@@ -99,22 +102,22 @@ func (rep *Report) Observe(r record.Record, events []observe.Event) {
 	case record.FaultStart, record.FaultEnd, record.Mark:
 		rep.addFault(r)
 	case record.Probed:
-		if e := rep.element(r.Probes.FE); e != nil {
+		if e := rep.element(r.Conn.Link, r.Probes.FE); e != nil {
 			rep.addProbes(e, r.Probes)
 		}
 	}
 	for _, event := range events {
 		if event.Kind.IsOfFr() {
 			rep.addFrNote(event)
-		} else if e := rep.element(event.FE); e != nil {
+		} else if e := rep.element(r.Conn.Link, event.FE); e != nil {
 			rep.addEvent(e, event, r.Conn.Link)
 		}
 	}
 }
 
 // element returns nil for what is no FE, and past the limit.
-func (rep *Report) element(id decode.ID) *element {
-	if rep.elements[id] == nil && id != 0 && id.IsFE() && len(rep.elements) < observe.MaxFEs {
+func (rep *Report) element(link string, id decode.ID) *element {
+	if rep.elements[id] == nil && id != 0 && id.IsFE() && rep.places.Take(link, observe.MaxFEs) {
 		rep.elements[id] = &element{id: id}
 	}
 	return rep.elements[id]
