@@ -43,6 +43,28 @@ func TestABackupFindsThatItIsMasterWithoutBeingTold(t *testing.T) {
 	s.expect("1HP < GET FEPO").answer(fepo(theCE, 1, 1)...).expect("1HP < SET-PROP FEPO")
 }
 
+func TestAMasterSynchronisesAgainIfTheFEMayHaveBeenAway(t *testing.T) {
+	handOver := func(s *script) *script {
+		config := decode.Message{Header: decode.Header{Type: decode.Config, Dst: 1, Flags: decode.AlwaysACK}, Body: []decode.TLV{fepoValue(decode.Set, uint64(otherCE), lfb.CEID)}}
+		return s.note(s.Request(s.now, config, func(decode.Message, bool, error) {}))
+	}
+	for name, c := range map[string]struct {
+		happen func(*script) *script
+		want   []string
+	}{
+		"the event of its own start": {func(s *script) *script { return s.announce(lfb.PrimaryCEChanged, theCE) }, nil},
+		"a later event":              {func(s *script) *script { return s.wait(60*ms).announce(lfb.PrimaryCEChanged, theCE) }, reads},
+		"a handover":                 {func(s *script) *script { return handOver(s).answer() }, reads},
+		"a refused handover": {func(s *script) *script {
+			return handOver(s).answer(result(lfb.FEPO, decode.SetResponse, decode.EValueOutOfRange))
+		}, nil},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c.happen(master(t).dump("[]", "[]").answer()).forget().answer(fepo(theCE, 1, 1)...).expect(c.want...)
+		})
+	}
+}
+
 func TestANewMasterWritesEverythingToAnEmptyFE(t *testing.T) {
 	s := master(t, "10.0.0.0/8 port 2", "11.0.0.0/8 port 3", "12.0.0.0/8 port 2").dump("[]", "[]")
 	s.expect("1HP < SET-PROP FEPO", "1HP < SET IPv4NextHop 0 1", "1HP < SET IPv4UcastLPM 0 1 2")

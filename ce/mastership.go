@@ -62,8 +62,8 @@ func (m *Machine) setMaster(a *association, master decode.ID) {
 	}
 	if master == m.id && (!a.isConfirmed || master != a.master) && m.traits.ConfirmWithin != 0 {
 		a.isConfirmed = true
-		m.writeCEID(a, m.id, func(err error) {
-			if err != nil {
+		m.writeCEID(a, m.id, func(response decode.Message, _ bool, err error) {
+			if cmp.Or(err, failure(response)) != nil {
 				a.isConfirmed, a.isInDoubt = false, true
 			}
 		})
@@ -102,6 +102,19 @@ func (m *Machine) event(a *association, message decode.Message) {
 // change: the FE may have left this CE and come back.
 func (a *association) noteChange(now time.Time) {
 	a.isConfirmed, a.isInDoubt = false, a.isInDoubt || now.Sub(a.masterSince) > changeGrace
+}
+
+// doubting is for a handover. Unless the FE refuses it, it may be gone and back before this
+// CE hears of it.
+func (a *association) doubting(handle Handler) Handler {
+	wasInDoubt := a.isInDoubt
+	a.isInDoubt = true
+	return func(response decode.Message, last bool, err error) {
+		if failure(response) != nil {
+			a.isInDoubt = wasInDoubt
+		}
+		handle(response, last, err)
+	}
 }
 
 func (m *Machine) primaryDown(a *association, last decode.ID) {

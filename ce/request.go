@@ -52,13 +52,16 @@ func (m *Machine) Request(now time.Time, message decode.Message, handle Handler)
 		case message.Type == decode.PacketRedirect:
 			handle(decode.Message{}, true, m.redirect(a, message))
 		case message.Type == decode.Config || message.Type == decode.Query:
+			isOfFEPO, named := writesFEPO(message)
+			if named != 0 && named != m.id {
+				handle = a.doubting(handle)
+			}
 			if message.Type == decode.Config && m.cluster != nil && a.master == m.id {
 				m.edit(a, message, handle)
 			} else {
 				m.request(a, message.Header, message.Body, handle)
 			}
-			if isOfFEPO, isHandover := writesFEPO(message); isOfFEPO {
-				a.isInDoubt = a.isInDoubt || isHandover
+			if isOfFEPO {
 				m.check(a)
 			}
 			m.schedule(a)
@@ -68,13 +71,15 @@ func (m *Machine) Request(now time.Time, message decode.Message, handle Handler)
 	})
 }
 
-func writesFEPO(message decode.Message) (isOfFEPO, isHandover bool) {
+// writesFEPO also returns the CEID that it writes, if any.
+func writesFEPO(message decode.Message) (isOfFEPO bool, named decode.ID) {
 	for leaf := range message.Leaves() {
-		_, isCEID := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID)
 		isOfFEPO = isOfFEPO || leaf.Class == lfb.FEPO && message.Type == decode.Config
-		isHandover = isHandover || isCEID
+		if id, isCEID := lfb.NumberAt(leaf, lfb.FEPO, lfb.CEID); isCEID {
+			named = decode.ID(id)
+		}
 	}
-	return isOfFEPO, isHandover
+	return isOfFEPO, named
 }
 
 func (m *Machine) redirect(a *association, message decode.Message) error {

@@ -13,9 +13,6 @@ const (
 	// The pause between handovers that may fail doubles up to maxHandoverPause, and is
 	// forgotten after handoverMemory.
 	maxHandoverPause, handoverMemory = 30 * time.Second, 2 * time.Minute
-
-	// The values of HAMode and CEStatus that matter here.
-	noHA, hotStandby, associatedStatus = 0, 2, 2
 )
 
 // handover is the last attempt to give an FE to the cluster's master.
@@ -77,7 +74,7 @@ func (m *Machine) isTimeToYield(a *association, fepo decode.Message) bool {
 	wait := max(last.pause, 2*c.deadInterval)
 	if isAssociated {
 		wait = min(last.pause, c.deadInterval)
-	} else if mode == noHA || mode == hotStandby && (policy == 1 || m.traits.HotByPolicy) {
+	} else if mode == lfb.NoHA || mode == lfb.HotStandby && (policy == 1 || m.traits.HotByPolicy) {
 		return false
 	}
 	if m.now.Sub(last.at) < wait {
@@ -89,7 +86,7 @@ func (m *Machine) isTimeToYield(a *association, fepo decode.Message) bool {
 
 // standingOf takes an FE that has no HAMode to be in cold standby.
 func standingOf(fepo decode.Message, ce decode.ID) (mode, policy uint64, isAssociated bool) {
-	mode = 1
+	mode = lfb.ColdStandby
 	for leaf := range fepo.Leaves() {
 		if n, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.HAMode); ok {
 			mode = n
@@ -99,7 +96,7 @@ func standingOf(fepo decode.Message, ce decode.ID) (mode, policy uint64, isAssoc
 			isAssociated = slices.ContainsFunc(rows.Items, func(row lfb.Item) bool {
 				id, _ := row.Value.At(1)
 				status, _ := row.Value.At(3)
-				return decode.ID(id.Uint) == ce && status.Uint == associatedStatus
+				return decode.ID(id.Uint) == ce && status.Uint == lfb.StatusAssociated
 			})
 		}
 	}
@@ -108,18 +105,15 @@ func standingOf(fepo decode.Message, ce decode.ID) (mode, policy uint64, isAssoc
 
 func (m *Machine) handOver(a *association, to decode.ID) {
 	m.log("handing FE %s over to %s, the master of the cluster", a.id, to)
-	a.isInDoubt = true
-	m.writeCEID(a, to, func(err error) {
-		if err != nil && !a.ended {
+	m.writeCEID(a, to, a.doubting(func(response decode.Message, _ bool, err error) {
+		if err = cmp.Or(err, failure(response)); err != nil && !a.ended {
 			m.log("FE %s: hand over: %v", a.id, err)
 		}
-	})
+	}))
 	m.check(a)
 }
 
-func (m *Machine) writeCEID(a *association, ce decode.ID, done func(error)) {
+func (m *Machine) writeCEID(a *association, ce decode.ID, handle Handler) {
 	value := m.traits.FEPO.At(lfb.CEID).Pack(lfb.Number(ce))
-	m.ask(a, decode.Config, []decode.TLV{decode.Select(lfb.FEPO, instance, decode.Set, decode.Path(value, lfb.CEID))}, func(response decode.Message, _ bool, err error) {
-		done(cmp.Or(err, failure(response)))
-	})
+	m.ask(a, decode.Config, []decode.TLV{decode.Select(lfb.FEPO, instance, decode.Set, decode.Path(value, lfb.CEID))}, handle)
 }

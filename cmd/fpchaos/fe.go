@@ -105,8 +105,8 @@ func (f *feFlags) parse(cmd *cobra.Command) (err error) {
 	if f.HAMode == fe.HotStandby && !cmd.Flags().Changed("failover-policy") {
 		f.FailoverPolicy = 1
 	}
-	if f.Profile.Traits().HotByPolicy && f.FailoverPolicy/2 == 1 && (f.HAMode == fe.HotStandby || !cmd.Flags().Changed("ha-mode")) {
-		f.HAMode, f.FailoverPolicy = fe.HotStandby, f.FailoverPolicy-2
+	if policy, isHot := f.Profile.Traits().HotPolicy(f.FailoverPolicy); isHot && (f.HAMode == fe.HotStandby || !cmd.Flags().Changed("ha-mode")) {
+		f.HAMode, f.FailoverPolicy = fe.HotStandby, policy
 	}
 	for _, timer := range []string{"cehdi", "fehi", "cefti"} {
 		if d, _ := cmd.Flags().GetDuration(timer); d == 0 {

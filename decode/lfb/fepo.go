@@ -25,6 +25,16 @@ const (
 	EResultCapab        uint32 = 32
 )
 
+// The values of HAMode.
+const (
+	NoHA = iota
+	ColdStandby
+	HotStandby
+)
+
+// StatusAssociated is the CEStatus of a backup.
+const StatusAssociated = 2
+
 // The path of an FEPO event is FEPOEvents, then the event.
 const (
 	FEPOEvents       uint32 = 61

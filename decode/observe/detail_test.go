@@ -10,6 +10,7 @@ import (
 
 	"github.com/fpchaos/fpchaos/decode"
 	"github.com/fpchaos/fpchaos/decode/observe"
+	"github.com/fpchaos/fpchaos/decode/record"
 )
 
 func ofKind(kind observe.EventKind, events []observe.Event) []observe.Event {
@@ -61,5 +62,34 @@ func TestAFailoverHasItsHeartbeatsConfigsAndGaps(t *testing.T) {
 	}
 	if f.ProbesLost != 6 || len(f.Gaps) != 2 || len(gaps) != 4 || gaps[1].Failover != nil || gaps[2].Failover == nil || gaps[3].Failover != nil || gaps[3].Gap.Lost != 8 {
 		t.Errorf("%d lost in %v, of %+v", f.ProbesLost, f.Gaps, gaps)
+	}
+}
+
+func TestOldFailoversKeepAllThatTheyEndedWith(t *testing.T) {
+	s := newScript(t).associate(ceA, ceB)
+	for n, old, next := 0, ceA, ceB; n < 20; n, old, next = n+1, next, old {
+		s.droppedBy[old] = fmt.Sprint("f", n)
+		s.at(5000*n+10).heartbeat(fe, old).at(5000*n+20).heartbeat(ce, old).droppedBy[old] = ""
+		s.at(5000*n+300).teardown(fe, old, decode.TeardownHeartbeatsLost).down(old, next).changed(next, next)
+		s.send(ce, next, decode.Header{Type: decode.Config, Correlator: 1<<63 + uint64(n), Flags: decode.AlwaysACK}).at(5000*n + 303)
+		s.send(fe, next, decode.Header{Type: decode.ConfigResponse, Correlator: 1<<63 + uint64(n)}, decode.Select(1, 1, decode.SetResponse, decode.Path(decode.Result{Code: decode.EReadOnly}, 1)))
+		s.associate(old)
+	}
+	observer, ended := observe.New(), []observe.Failover{}
+	for _, r := range s.at(200_000).add(record.Record{}).records {
+		for _, event := range observer.Observe(r) {
+			if event.Kind == observe.FailoverEnded {
+				ended = append(ended, *event.Failover)
+			}
+		}
+	}
+	if len(ended) != 20 || ended[0].Heartbeats == nil || ended[0].Configs == nil || ended[0].Announcements == nil {
+		t.Fatalf("%d failovers ended: %+v", len(ended), ended)
+	}
+	if diff := cmp.Diff(ended, observer.Summary().Failovers); diff != "" {
+		t.Errorf("-as they ended +in the summary:\n%s", diff)
+	}
+	if first := observer.Outline().Failovers[0]; first.Heartbeats != nil || first.Total != ended[0].Total {
+		t.Errorf("the outline has %+v", first)
 	}
 }

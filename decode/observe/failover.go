@@ -11,9 +11,6 @@ const (
 	// patience is how long an unanswered Config, or queries before the first
 	// Config, keep a failover open, and how long a handover may take to start.
 	patience = 30 * time.Second
-
-	// maxDetailed is how many of the last failovers keep their heartbeats and Configs.
-	maxDetailed = 10_000
 )
 
 // recovery is a failover that is still open.
@@ -170,13 +167,9 @@ func (o *Observer) endFailover(e *element) {
 		return
 	}
 	f := r.report(earlier(o.now, r.deadline()))
-	e.failovers = append(e.failovers[max(0, len(e.failovers)+1-keptFailovers):], o.summary.FailoversOmitted+uint64(len(o.summary.Failovers)))
-	if old := len(o.summary.Failovers) - maxDetailed; old >= 0 {
-		o.summary.Failovers[old].Heartbeats, o.summary.Failovers[old].Configs = nil, nil
-	}
-	if o.summary.Failovers = append(o.summary.Failovers, f); len(o.summary.Failovers) > MaxFailovers {
-		o.summary.Failovers = o.summary.Failovers[1:]
-		o.summary.FailoversOmitted++
+	if e.failovers = append(e.failovers, o.history.add(f)); len(e.failovers) > keptFailovers {
+		o.history.shelve(e.failovers[0])
+		e.failovers = e.failovers[1:]
 	}
 	o.emit(nil, Event{Kind: FailoverEnded, FE: e.id, CE: f.To, Failover: &f})
 }

@@ -54,11 +54,8 @@ func (o *Observer) endGap(fe decode.ID) {
 	delete(o.gaps, fe)
 	if e := o.elements[fe]; e != nil {
 		for _, number := range e.failovers {
-			if number < o.summary.FailoversOmitted {
-				continue
-			}
-			if f := &o.summary.Failovers[number-o.summary.FailoversOmitted]; f.adopt(*event.Gap, f.End()) {
-				event.Failover = new(*f)
+			if f := o.history.find(number); f != nil && f.adopt(*event.Gap, f.End()) {
+				event.Failover = new(f.whole())
 				break
 			}
 		}

@@ -10,8 +10,6 @@ import (
 	"github.com/fpchaos/fpchaos/decode/record"
 )
 
-const hotStandby = 2 // a value of HAMode
-
 // request is a Config that may still be answered.
 type request struct {
 	at time.Time
@@ -144,7 +142,7 @@ func (o *Observer) observeQueryResponse(p *pair, m decode.Message) {
 	e := p.fe
 	for leaf := range m.Leaves() {
 		if mode, ok := lfb.NumberAt(leaf, lfb.FEPO, lfb.HAMode); ok {
-			e.reportsHot = mode == hotStandby
+			e.reportsHot = mode == lfb.HotStandby
 		}
 		// An answer may be older than the announcements, so CEID only fills in
 		// for a master that is not known, unless no announcement would name one.

@@ -65,6 +65,7 @@ type Observer struct {
 
 	rules   *rules.Checker
 	summary Summary
+	history history
 	events  []Event
 }
 
@@ -152,9 +153,20 @@ func (o *Observer) Finish() []Event {
 
 // Summary returns what has been found, with open failovers as they would be
 // reported if the stream ended now.
-func (o *Observer) Summary() Summary {
+func (o *Observer) Summary() Summary { return o.summarise((*pastFailover).whole) }
+
+// Outline is [Observer.Summary] for those who ask often: older failovers lack their
+// announcements, heartbeats and Configs.
+func (o *Observer) Outline() Summary {
+	return o.summarise(func(f *pastFailover) Failover { return f.Failover })
+}
+
+func (o *Observer) summarise(show func(*pastFailover) Failover) Summary {
 	s := o.summary
-	s.Failovers = append([]Failover{}, s.Failovers...)
+	s.Failovers, s.FailoversOmitted = make([]Failover, len(o.history.past)), o.history.omitted
+	for i := range s.Failovers {
+		s.Failovers[i] = show(&o.history.past[i])
+	}
 	s.Verdicts, s.Warnings = o.rules.Rules(), o.rules.Warnings()
 	s.Masters = map[decode.ID]decode.ID{}
 	for _, id := range slices.Sorted(maps.Keys(o.elements)) {

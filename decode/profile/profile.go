@@ -126,6 +126,12 @@ func (t *Traits) Component(id uint32) uint32 {
 	return id
 }
 
+// HotPolicy takes a failover policy that stands for hot standby, and returns what RFC 7121
+// calls it.
+func (t *Traits) HotPolicy(policy uint8) (modern uint8, isHot bool) {
+	return policy % 2, t.HotByPolicy && policy/2 == 1
+}
+
 // NamesNewMaster reports whether an event says who the new master is.
 func (t *Traits) NamesNewMaster() bool { return t.FEPO.At(lfb.FEPOEvents, lfb.PrimaryCEChanged) != nil }
 

@@ -7,12 +7,6 @@ import (
 	"github.com/fpchaos/fpchaos/decode/lfb"
 )
 
-// The values of HAMode and CEStatus that translation needs.
-const (
-	coldStandby = 1
-	associated  = 2
-)
-
 var modern = lfb.Lookup(lfb.FEPO)
 
 // Translate returns m with what it says of FEPO put as RFC 7121 would put it, so that one
@@ -52,7 +46,7 @@ func (t *Traits) translate(leaf decode.Leaf) (paths []decode.TLV) {
 		ce, _ := v.At(1)
 		return []decode.TLV{pathTo(ce, lfb.FEPOEvents, lfb.PrimaryCEChanged)}
 	case leaf.Path[0] == lfb.CEFailoverPolicy && t.HotByPolicy:
-		return []decode.TLV{pathTo(lfb.Number(coldStandby+v.Uint/2), lfb.HAMode), pathTo(lfb.Number(v.Uint%2), lfb.CEFailoverPolicy)}
+		return []decode.TLV{pathTo(lfb.Number(lfb.ColdStandby+v.Uint/2), lfb.HAMode), pathTo(lfb.Number(v.Uint%2), lfb.CEFailoverPolicy)}
 	case slices.Equal(leaf.Path, []uint32{t.Component(lfb.AllCEs)}):
 		return []decode.TLV{pathTo(modernCEs(v), lfb.AllCEs)}
 	}
@@ -83,7 +77,7 @@ func modernCEs(rows lfb.Value) (all lfb.Value) {
 	for _, row := range rows.Items {
 		ce, _ := row.Value.At(1)
 		status, _ := row.Value.At(2)
-		if status.Uint > associated {
+		if status.Uint > lfb.StatusAssociated {
 			status.Uint++
 		}
 		all.Items = append(all.Items, lfb.Item{ID: row.ID, Value: modern.At(lfb.AllCEs, 0).Zero().With(1, ce).With(3, status)})

@@ -26,6 +26,7 @@ import (
 	"github.com/fpchaos/fpchaos/internal/runner"
 	"github.com/fpchaos/fpchaos/internal/scenario"
 	"github.com/fpchaos/fpchaos/internal/testenv"
+	"github.com/fpchaos/fpchaos/internal/testenv/captures"
 )
 
 const ms = time.Millisecond
@@ -88,15 +89,6 @@ func filesOf(hosts [][]record.Record, offsets ...*time.Duration) []merge.File {
 	return files
 }
 
-func judge(records []record.Record) observe.Summary {
-	observer := observe.New()
-	for _, r := range records {
-		observer.Observe(r)
-	}
-	observer.Finish()
-	return observer.Summary()
-}
-
 func merged(t *testing.T, files []merge.File, clockError time.Duration) observe.Summary {
 	t.Helper()
 	var records []record.Record
@@ -107,7 +99,7 @@ func merged(t *testing.T, files []merge.File, clockError time.Duration) observe.
 	if !slices.IsSortedFunc(records, func(a, b record.Record) int { return a.Time.Compare(b.Time) }) {
 		t.Error("the time goes back")
 	}
-	return judge(records)
+	return captures.Judge(records)
 }
 
 func failures(s observe.Summary) (texts []string) {
@@ -146,7 +138,7 @@ func eachSkew(t *testing.T, all []record.Record, check func(by time.Duration, go
 func eachAlone(t *testing.T, all []record.Record) (counted []observe.Failover) {
 	t.Helper()
 	for _, records := range split(all, 0, 0, 0) {
-		alone := judge(records)
+		alone := captures.Judge(records)
 		if counted = append(counted, alone.Failovers...); failures(alone) != nil {
 			t.Errorf("a host alone has %q", failures(alone))
 		}
@@ -159,7 +151,7 @@ func TestTheBuiltInScenariosTellTheSameStoryFromThreeHosts(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			all := simulate(t, string(scenarios.Text(name)))
-			whole := judge(all)
+			whole := captures.Judge(all)
 			got := merged(t, filesOf(split(all, 0, time.Hour, -3*time.Second), nil, new(time.Hour), new(-3*time.Second)), time.Microsecond)
 			if want := story(whole.Failovers, true); !slices.Equal(story(got.Failovers, true), want) || failures(got) != nil || got.Messages != whole.Messages || got.Probes != whole.Probes {
 				t.Fatalf("got %q and %q, want %q", story(got.Failovers, true), failures(got), want)

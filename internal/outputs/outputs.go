@@ -143,14 +143,14 @@ func (o *Outputs) Handler() http.Handler {
 	process.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(prometheus.Gatherers{o.registry, process}, promhttp.HandlerOpts{EnableOpenMetrics: true}))
-	mux.Handle("/", o.page.Handler(func() result.Result { return result.New(o.Summary()) }))
+	mux.Handle("/", o.page.Handler(func() result.Result { return result.New(o.Outline()) }))
 	mux.Handle("GET /api/v1/events", o.events)
 	mux.Handle("GET "+RecordsPath, o.feed)
 	mux.HandleFunc("GET "+ClockPath, func(w http.ResponseWriter, _ *http.Request) { localhttp.Reply(w, http.StatusOK, Clock{o.Now()}) })
 	mux.HandleFunc("GET /api/v1/state", func(w http.ResponseWriter, _ *http.Request) { localhttp.Reply(w, http.StatusOK, o.State()) })
 	mux.HandleFunc("GET /api/v1/result", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
-		_ = result.New(o.Summary()).WriteJSON(w)
+		_ = result.New(o.Outline()).WriteJSON(w)
 	})
 	mux.HandleFunc("GET /api/v1/trace", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")

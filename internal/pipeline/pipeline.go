@@ -185,6 +185,13 @@ func (p *Pipeline) Summary() observe.Summary {
 	return p.observer.Summary()
 }
 
+// Outline is [observe.Observer.Outline].
+func (p *Pipeline) Outline() observe.Summary {
+	p.observerMu.Lock()
+	defer p.observerMu.Unlock()
+	return p.observer.Outline()
+}
+
 // State returns how each FE stands.
 func (p *Pipeline) State() []observe.FE {
 	p.observerMu.Lock()

@@ -20,9 +20,10 @@ func (s *Scenario) checkProfile() (err error) {
 	}
 	h, traits := &s.HA, s.Profile.Traits()
 	isMode := func(mode string) bool { return strings.HasPrefix(strings.ToLower(h.Mode), mode) }
+	policy, isHot := traits.HotPolicy(h.FailoverPolicy)
 	switch h.isHotByPolicy = traits.HotByPolicy; {
-	case traits.HotByPolicy && h.FailoverPolicy/2 == 1 && isMode("hot"):
-		h.FailoverPolicy -= 2
+	case isHot && isMode("hot"):
+		h.FailoverPolicy = policy
 	case !traits.HasHotStandby && !h.Node.Has("mode"):
 		h.Mode = "cold"
 	case !traits.HasHotStandby && isMode("hot"), traits.HotByPolicy && isMode("none"):

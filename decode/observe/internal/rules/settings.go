@@ -10,8 +10,6 @@ import (
 )
 
 const (
-	hotStandby = 2 // a value of HAMode
-
 	// maxCEs is the observer's limit.
 	maxCEs = 64
 	// statusField is CEStatus in a row of AllCEs.
@@ -80,11 +78,13 @@ func (s *settings) timer(id uint32) (time.Duration, bool) {
 	return time.Duration(s.values[id].value) * time.Millisecond, s.values[id].isKnown
 }
 
-func (s *settings) isHot() bool { return s.is(lfb.HAMode, hotStandby) && s.is(lfb.CEFailoverPolicy, 1) }
+func (s *settings) isHot() bool {
+	return s.is(lfb.HAMode, lfb.HotStandby) && s.is(lfb.CEFailoverPolicy, 1)
+}
 
 // isCold leaves open what HAMode 2 means under failover policy 0.
 func (s *settings) isCold() bool {
-	return s.values[lfb.HAMode].isKnown && !s.is(lfb.HAMode, hotStandby)
+	return s.values[lfb.HAMode].isKnown && !s.is(lfb.HAMode, lfb.HotStandby)
 }
 
 // forgetSettings keeps only what the FE started with and was never seen to change.
