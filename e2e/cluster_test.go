@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"net"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -33,6 +34,23 @@ func TestDraftsAndFrAreDecoded(t *testing.T) {
 
 	testenv.Program(t, "tcpdump")
 	contains(t, testenv.Output(t, nil, "tcpdump", "-n", "-vvv", "-r", path), "SrcID 0x40000002(CE) DstID 0x40000001(CE)")
+}
+
+func TestPeersShowsWhoIsAliveAndMaster(t *testing.T) {
+	t.Parallel()
+	silent, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	testenv.Check(t, err)
+	defer func() { _ = silent.Close() }()
+	start := func(id, peer string) *process {
+		return launch(t, "ce", "--id", id, "--listen", "sctp+udp://127.0.0.1:0", "--admin", "127.0.0.1:0", "--peer", peer, "--peer", "ce3=sctp+udp://"+silent.LocalAddr().String())
+	}
+	first := start("ce1", "ce2=sctp+udp://"+silent.LocalAddr().String())
+	first.await("the master of the cluster is 0x40000001")
+	second := start("ce2", "ce1="+first.await(`listens on (\S+)\n`))
+	second.await("the master of the cluster is 0x40000001")
+	admin := second.await(`its admin address is (\S+)\n`)
+	contains(t, run(t, "ce", "peers", "--admin", admin, "--json"), `{"id":"0x40000001","live":true,"master":"0x40000001"}`, `{"id":"0x40000003","live":false`)
+	contains(t, run(t, "ce", "peers", "--admin", admin), "0x40000001  live      0x40000001\n0x40000003  lost      -")
 }
 
 // The CE is told nothing of the profile.

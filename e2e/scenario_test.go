@@ -107,13 +107,13 @@ func checkBuiltIn(t *testing.T, name, wantCauses string) {
 	}
 }
 
-func TestScenarioOnEachTransport(t *testing.T) {
+func TestAClusterOnEachTransport(t *testing.T) {
 	t.Parallel()
 	tmltest.EachTransport(t, func(t *testing.T, address tml.Address) {
 		if address.Transport == tml.SCTPInUDP && !tml.HasKernelSCTP() {
 			return // It is the default, on which all scenarios run.
 		}
-		text := "{ces: 2, routes: 10, probe_rate: 20, duration: 400ms, steps: [{at: 10ms, fault: crash, ce: master}], expect: {master: ce2, routes_converged: true}}"
+		text := "{fr: true, ces: 2, routes: 10, probe_rate: 20, duration: 400ms, steps: [{at: 10ms, fault: crash, ce: master}], expect: {master: ce2, routes_converged: true}}"
 		outcome := resultOf(t, launchScenario(t, text, "--json", "--transport", string(address.Transport)).exits(0))
 		if causes(outcome) != "crash" || outcome.Scenario.Transport != string(address.Transport) {
 			t.Errorf("got %+v", outcome)
