@@ -75,6 +75,8 @@ type pair struct {
 	told int
 
 	fromFE, fromCE passage
+	// lapse is kept until the FE shows that it still listens.
+	lapse *lapse
 	// endedBy is the fault that ended a channel of this association.
 	endedBy string
 }

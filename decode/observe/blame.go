@@ -27,6 +27,13 @@ type passage struct {
 	struckBy     string
 }
 
+// lapse is a silence of CEHDI or more that a message from the CE has ended. That
+// message may have crossed the FE's reaction.
+type lapse struct {
+	endedAt, lastFromCE time.Time
+	fromCE              passage
+}
+
 type heldMessage struct {
 	decode.Message
 	size int
@@ -55,6 +62,24 @@ func (p *pair) passage(from record.Side) *passage {
 	return &p.fromCE
 }
 
+func (o *Observer) letThrough(p *pair, from record.Side) {
+	if from == record.CE && p.associated && !p.lastFromCE.IsZero() {
+		if cehdi := o.rules.DeadInterval(p.fe.id); cehdi > 0 && o.now.Sub(p.lastFromCE) >= cehdi {
+			p.lapse = &lapse{o.now, p.lastFromCE, p.fromCE}
+		}
+	}
+	*p.passage(from) = passage{at: o.now}
+}
+
+// discountCrossed forgets the messages that got through after CEHDI had run out,
+// if the FE leaves p so soon after them that it cannot have heard them.
+func (o *Observer) discountCrossed(p *pair) {
+	if l := p.lapse; l != nil && o.now.Sub(l.endedAt) < o.rules.DeadInterval(p.fe.id)/2 {
+		p.lastFromCE, p.fromCE = l.lastFromCE, l.fromCE
+	}
+	p.lapse = nil
+}
+
 // notePassage reports whether the message is to be looked at when it is released.
 func (o *Observer) notePassage(p *pair, c *conn, r record.Record, m decode.Message) (isHeld bool) {
 	harmedBy := cmp.Or(r.DroppedBy, r.HeldBy)
@@ -64,7 +89,7 @@ func (o *Observer) notePassage(p *pair, c *conn, r record.Record, m decode.Messa
 		}
 	}
 	if way := p.passage(r.From); harmedBy == "" {
-		*way = passage{at: o.now}
+		o.letThrough(p, r.From)
 	} else if way.struckBy == "" {
 		way.struckBy, way.struckAt = harmedBy, o.now
 	}
@@ -92,7 +117,7 @@ func (o *Observer) observeRelease(r record.Record) {
 	if c.pair == nil {
 		return
 	}
-	*c.pair.passage(r.From) = passage{at: o.now}
+	o.letThrough(c.pair, r.From)
 	if held, ok := c.held[r.Number]; ok {
 		delete(c.held, r.Number)
 		o.heldSize -= held.size

@@ -39,6 +39,7 @@ type recovery struct {
 func (o *Observer) beginFailover(old *pair) {
 	e := old.fe
 	o.endFailover(e)
+	o.discountCrossed(old)
 	r := &recovery{old: old, Failover: Failover{FE: e.id, From: old.ce, Cause: causeUnknown, Start: earlier(old.lastFromCE, o.now), Heartbeats: old.lastHeartbeats()}}
 	r.Simulated = o.summary.Simulated
 	isHandover := !e.handoverAt.IsZero() && o.now.Sub(e.handoverAt) < patience

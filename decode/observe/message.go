@@ -109,6 +109,9 @@ func (o *Observer) isHandover(p *pair, to decode.ID) bool {
 
 func (o *Observer) observeFromFE(p *pair, m decode.Message) {
 	e := p.fe
+	if m.Type != decode.AssociationTeardown && m.Type != decode.EventNotification {
+		p.lapse = nil
+	}
 	switch m.Type {
 	case decode.AssociationSetup:
 		if e.recovery != nil && !e.hasAssociation() {

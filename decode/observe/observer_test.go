@@ -52,6 +52,22 @@ var traces = []struct {
 		s.associate(ceA, ceB).partialFault("delay", ceA).partialFault("drop", ceA).at(100).heartbeat(ce, ceA).drop("drop")
 		s.at(200).heartbeat(ce, ceA).at(300).heartbeat(ce, ceA).drop("drop").at(450).heartbeat(fe, ceA).at(500).down(ceA, ceB).changed(ceB, ceB)
 	}, "a>b drop 300+0+0+0"},
+	{"a message that came too late for CEHDI was not heard", func(s *script) {
+		s.knownCEHDI(300).associate(ceA, ceB).at(100).heartbeat(ce, ceA).at(130).partialFault("drop", ceA).at(200).heartbeat(ce, ceA).drop("drop")
+		s.at(400).send(ce, ceA, decode.Header{Type: decode.Query}).heartbeat(ce, ceA).at(401).down(ceA, ceB).changed(ceB, ceB)
+	}, "a>b drop 271+0+0+0"},
+	{"so a cut that ended too late is the cause", func(s *script) {
+		s.knownCEHDI(300).associate(ceA, ceB).at(100).heartbeat(ce, ceA).fault("blackhole", ceA).at(400).heal("blackhole", ceA).heartbeat(ce, ceA)
+		s.at(401).teardown(fe, ceA, decode.TeardownHeartbeatsLost).down(ceA, ceB).changed(ceB, ceB)
+	}, "a>b blackhole 301+0+0+0"},
+	{"but not if the FE answered", func(s *script) {
+		s.knownCEHDI(300).associate(ceA, ceB).at(100).heartbeat(ce, ceA).fault("blackhole", ceA).at(400).heal("blackhole", ceA).heartbeat(ce, ceA)
+		s.at(401).heartbeat(fe, ceA).at(420).channels(record.Abort, ce, ceA).down(ceA, ceB).changed(ceB, ceB)
+	}, "a>b connection lost 20+0+0+0"},
+	{"or stayed for long after", func(s *script) {
+		s.knownCEHDI(300).associate(ceA, ceB).at(100).heartbeat(ce, ceA).fault("blackhole", ceA).at(400).heal("blackhole", ceA).heartbeat(ce, ceA)
+		s.at(700).down(ceA, ceB).changed(ceB, ceB)
+	}, "a>b unknown 300+0+0+0"},
 	{"a delay that did no harm is not blamed", func(s *script) {
 		s.associate(ceA, ceB).partialFault("delay", ceA).at(100).heartbeat(ce, ceA).hold("delay", 1).at(110).release(ce, ceA, 1)
 		s.at(409).heartbeat(fe, ceA).hold("delay", 2).at(410).down(ceA, ceB).changed(ceB, ceB).teardown(fe, ceA, decode.TeardownHeartbeatsLost)

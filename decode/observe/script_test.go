@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fpchaos/fpchaos/decode"
+	"github.com/fpchaos/fpchaos/decode/lfb"
 	"github.com/fpchaos/fpchaos/decode/observe"
 	"github.com/fpchaos/fpchaos/decode/record"
 	"github.com/fpchaos/fpchaos/internal/testenv"
@@ -129,6 +130,10 @@ func (s *script) config(ce decode.ID, correlator uint64, body ...decode.TLV) *sc
 
 func (s *script) answer(ce decode.ID, correlator uint64, body ...decode.TLV) *script {
 	return s.send(record.FE, ce, decode.Header{Type: decode.ConfigResponse, Correlator: correlator}, body...)
+}
+
+func (s *script) knownCEHDI(ms uint64) *script {
+	return s.add(record.Record{Kind: record.Begin, Run: record.Run{Known: record.Known{FEPO: map[uint32]uint64{lfb.CEHDI: ms}}}})
 }
 
 func (s *script) fault(kind string, ce decode.ID) *script {
