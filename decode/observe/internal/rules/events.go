@@ -163,7 +163,12 @@ func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
 	} else if len(e.former) > 0 && isSure {
 		e.suspect(eventValues, func() bool { return true }, fmt.Sprintf("its PrimaryCEDown names %s, and the old master is %s", named, e.former[len(e.former)-1]), s).inTime()
 	}
-	e.former, e.hasChanged = nil, true
+	// The successor may be lost already, along with the event that would name it.
+	e.former = slices.DeleteFunc(e.former, func(id decode.ID) bool {
+		lost := e.peer(id)
+		return e.master != nil || id == named || lost == nil || lost.isAssociated || e.now.Sub(lost.endedAt) > e.slack()
+	})
+	e.hasChanged = true
 }
 
 // followOnlyEvent is for a PrimaryCEDown that only the master gets.
