@@ -22,6 +22,9 @@ type eventLog struct {
 	overflowAt time.Time
 	// unpairedAt is when a PrimaryCEChanged came whose PrimaryCEDown the records may lack.
 	unpairedAt time.Time
+	// isSuccessorUnnamed is set from a PrimaryCEDown that leaves the master unknown until a
+	// PrimaryCEChanged, which may be lost along with the channel of the CE that it names.
+	isSuccessorUnnamed bool
 }
 
 // event is one, with the CEs that have had a copy.
@@ -150,7 +153,7 @@ func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
 		return
 	}
 	isSure := e.isMasterConfirmed || e.peer(named) != nil || !named.IsCE() || e.isWhole
-	if known := e.peer(named); known != nil && known.epoch > 0 && !e.Traits().NamesNewMaster() {
+	if known := e.peer(named); known != nil && known.epoch > 0 && (e.isSuccessorUnnamed || !e.Traits().NamesNewMaster()) {
 		isSure = false // It may have been master for a moment, unseen.
 	}
 	if m := e.master; m != nil && (len(e.former) == 0 || named == m.id && (p != m || e.onProbation.Type != 0)) {
@@ -163,12 +166,7 @@ func (e *element) primaryDown(p *peer, named decode.ID, s sighting) {
 	} else if len(e.former) > 0 && isSure {
 		e.suspect(eventValues, func() bool { return true }, fmt.Sprintf("its PrimaryCEDown names %s, and the old master is %s", named, e.former[len(e.former)-1]), s).inTime()
 	}
-	// The successor may be lost already, along with the event that would name it.
-	e.former = slices.DeleteFunc(e.former, func(id decode.ID) bool {
-		lost := e.peer(id)
-		return e.master != nil || id == named || lost == nil || lost.isAssociated || e.now.Sub(lost.endedAt) > e.slack()
-	})
-	e.hasChanged = true
+	e.former, e.hasChanged, e.isSuccessorUnnamed = nil, true, e.master == nil
 }
 
 // followOnlyEvent is for a PrimaryCEDown that only the master gets.
@@ -181,7 +179,7 @@ func (e *element) followOnlyEvent(p *peer, s sighting) {
 
 func (e *element) primaryChanged(p *peer, named decode.ID, s sighting) {
 	chosen, wrong, stands := e.peer(named), "", func() bool { return true }
-	if e.master == nil && e.change == nil {
+	if e.isSuccessorUnnamed = false; e.master == nil && e.change == nil {
 		e.unpairedAt = e.now
 	}
 	switch {
